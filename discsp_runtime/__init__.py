@@ -1,0 +1,1 @@
+"""Distributed constraint satisfaction."""

@@ -1,0 +1,1 @@
+"""One process's share of a job, free of I/O."""

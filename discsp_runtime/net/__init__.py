@@ -1,0 +1,1 @@
+"""The wire: codec, links and the broker's client."""

@@ -1,0 +1,83 @@
+"""A problem: shared variables, and agents that each hold constraints on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+from discsp_runtime.problem.domains import Domain, Value
+from discsp_runtime.problem.expressions import Expression, variables_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Placed:
+    """How a constraint is named to its owner."""
+
+    name: str | None = None
+    line: int | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Requirement(_Placed):
+    """An expression that must be true."""
+
+    expression: Expression
+
+    @cached_property
+    def scope(self) -> tuple[str, ...]:
+        return variables_of(self.expression)
+
+
+@dataclass(frozen=True)
+class Table(_Placed):
+    """Rows of allowed or forbidden values over distinct, finite variables. `None` in a row matches any value."""
+
+    scope: tuple[str, ...]
+    rows: tuple[tuple[Value | None, ...], ...]
+    allowed: bool
+
+
+@dataclass(frozen=True)
+class Predicate(_Placed):
+    """A Python function of the scope's values. It cannot be written to a file or leave its process."""
+
+    scope: tuple[str, ...]
+    function: Callable[..., object]
+
+
+Constraint: TypeAlias = Requirement | Table | Predicate
+
+
+@dataclass(frozen=True)
+class Agent:
+    """A party. A remote one joins with its own file, so nothing but its name is known here.
+
+    `variables` are private. Those whose names start with an underscore are helpers, which no result shows.
+    """
+
+    name: str
+    constraints: tuple[Constraint, ...] = ()
+    owns: tuple[str, ...] = ()
+    variables: dict[str, Domain] = field(default_factory=dict)
+    remote: bool = False
+
+    @cached_property
+    def scope(self) -> tuple[str, ...]:
+        """The shared variables of its constraints: all that it makes public about them."""
+        names = (name for constraint in self.constraints for name in constraint.scope)
+        return tuple(dict.fromkeys(name for name in names if name not in self.variables))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Shared variables and agents, both in the file's order.
+
+    `partitioned` says that the file named no agents, so that the reader dealt the constraints out itself.
+    """
+
+    name: str
+    variables: dict[str, Domain]
+    agents: tuple[Agent, ...]
+    partitioned: bool = False

@@ -1,0 +1,1 @@
+"""What nodes, hosts and the broker say to each other."""

@@ -1,0 +1,1 @@
+"""The node and its parts, and the algorithms as presets of them."""

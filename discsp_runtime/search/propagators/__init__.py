@@ -1,0 +1,1 @@
+"""Constraints in the form that a node's solver works with."""

@@ -1,0 +1,1 @@
+"""Drivers that run a whole job in this process."""
