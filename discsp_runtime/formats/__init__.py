@@ -1,1 +1,97 @@
-"""Readers and writers of problem files."""
+"""Reading problem files. The format is recognised by content, and each reader is imported only when it is needed."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats import limits
+from discsp_runtime.formats.options import Options, default_name
+from discsp_runtime.formats.text import decode, read_bytes
+from discsp_runtime.problem.model import Problem
+
+__all__ = ["load", "loads"]
+
+_FIRST_STATEMENT = re.compile(r"^[ \t]*+(?!#|c(?!onstraints\b))(\S.{0,80})", re.I | re.M)
+_DIMACS = re.compile(r"p[ \t]+\w|e[ \t]+[0-9]|-?[0-9]+[ \t]+-?[0-9]", re.I)
+_REREAD_BYTES = 2**20
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    agents: int | None = None,
+    colors: int | None = None,
+    hard_above: float | None = None,
+    hard_only: bool = False,
+) -> Problem:
+    """Read a problem file of any supported format; `-` is standard input. A wrong file raises `InputError`.
+
+    `agents` cuts a file into that many agents. `colors` is the number of colours for a DIMACS graph. A cost of
+    `hard_above` or more forbids. `hard_only` leaves out objectives and soft costs, which are otherwise refused.
+    """
+    data, source = read_bytes(path)
+    return loads(data, source, agents=agents, colors=colors, hard_above=hard_above, hard_only=hard_only)
+
+
+def loads(
+    data: bytes,
+    source: str,
+    *,
+    agents: int | None = None,
+    colors: int | None = None,
+    hard_above: float | None = None,
+    hard_only: bool = False,
+) -> Problem:
+    """As `load`, from a file's content. `source` names it in messages."""
+    for flag, count in (("--agents", agents), ("--colors", colors)):
+        if count is not None and not 1 <= count <= limits.INTEGER:
+            raise InputError(f"{flag} must be from 1 to 10^18, not {count}")
+    if hard_above is not None and not hard_above > 0:
+        raise InputError(f"--hard-above must be above 0, not {hard_above}")
+    text = decode(data, source)
+    try:
+        return _read(text, source, Options(default_name(source), agents, colors, hard_above, hard_only))
+    except InputError as error:
+        raise InputError(error.cause, source, error.line) from None
+
+
+def _read(text: str, source: str, options: Options) -> Problem:
+    statement = _FIRST_STATEMENT.search(text)
+    start = statement[1] if statement else ""
+    if _DIMACS.match(start):
+        from discsp_runtime.formats import dimacs
+
+        return dimacs.read(text, options)
+    if options.colors is not None:
+        raise InputError("--colors is for DIMACS graphs, and this file is none")
+    from discsp_runtime.formats.tree import read_json, read_yaml
+
+    if not start.startswith("{"):
+        return _from_tree(read_yaml(text, source), source, options)
+    try:
+        return _from_tree(read_json(text, source), source, options)
+    except json.JSONDecodeError:
+        return _from_tree(read_yaml(text, source), source, options)
+    except InputError as error:
+        # The fast JSON parser keeps no lines. JSON is also YAML, so the slow one can find the place.
+        if len(text) < _REREAD_BYTES:
+            try:
+                _from_tree(read_yaml(text, source), source, options)
+            except InputError as placed:
+                if error.cause.rpartition(": ")[2] in placed.cause:
+                    raise placed from None
+        raise
+
+
+def _from_tree(document: object, source: str, options: Options) -> Problem:
+    if not isinstance(document, Mapping):
+        raise InputError("this is no problem file: expected YAML or JSON with `variables`, DIMACS or XCSP")
+    from discsp_runtime.formats.native import from_document
+    from discsp_runtime.formats.partition import recut
+
+    problem = from_document(document, source)
+    return problem if options.agents is None else recut(problem, options.agents)

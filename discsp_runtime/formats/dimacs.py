@@ -1,0 +1,111 @@
+"""DIMACS graph colouring and CNF."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats import limits
+from discsp_runtime.formats.options import Options
+from discsp_runtime.formats.partition import deal
+from discsp_runtime.formats.wording import shown
+from discsp_runtime.problem.domains import Domain, Integers
+from discsp_runtime.problem.expressions import Call, Variable
+from discsp_runtime.problem.model import Constraint, Problem, Requirement, Table
+
+_Lines = Iterator[tuple[int, list[str]]]
+
+
+def read(text: str, options: Options) -> Problem:
+    lines = _lines(text)
+    line, header = next(lines, (1, []))
+    if len(header) != 4 or header[0] != "p":
+        raise InputError("expected the header `p edge VERTICES EDGES` or `p cnf VARIABLES CLAUSES`", line=line)
+    size, promised = (_integer(word, line) for word in header[2:])
+    if not 0 <= size <= limits.VARIABLES:
+        raise InputError(f"the number of variables must be from 0 to the limit of {limits.VARIABLES:,}", line=line)
+    names = [f"x{number}" for number in range(1, size + 1)]
+    domain: Domain
+    if header[1] == "cnf":
+        if options.colors is not None:
+            raise InputError("--colors is for DIMACS graphs, and this is a CNF")
+        domain = Integers(((0, 1),))
+        constraints, found = _clauses(lines, names)
+        complete = found >= promised
+    elif header[1] in ("edge", "edges", "col"):
+        if options.colors is None:
+            raise InputError("a graph needs a number of colours: pass --colors K")
+        domain = Integers(((1, options.colors),))
+        constraints, found = _edges(lines, names)
+        # Some published graphs count each edge in both directions but list it once.
+        complete = found >= promised or 2 * found == promised
+    else:
+        raise InputError(f"the DIMACS kind {shown(header[1])} is not supported, only `edge` and `cnf`", line=line)
+    if not complete:
+        what = "clauses" if header[1] == "cnf" else "edges"
+        raise InputError(f"the header promises {promised} {what}, but there are {found}; is it cut short?", line=line)
+    return deal(options.name, dict.fromkeys(names, domain), constraints, agents=options.agents)
+
+
+def _lines(text: str) -> _Lines:
+    for line, content in enumerate(text.lower().split("\n"), 1):
+        words = content.split()
+        if words and words[0][0] not in "c#":
+            if words[0] == "%":
+                return
+            yield line, words
+
+
+def _integer(word: str, line: int) -> int:
+    digits = word[1:] if word[0] in "+-" else word
+    if not (digits.isascii() and digits.isdigit() and len(digits) <= limits.DIGITS):
+        raise InputError(f"expected an integer, not {shown(word)}", line=line)
+    return int(word)
+
+
+def _edges(lines: _Lines, names: list[str]) -> tuple[list[Constraint], int]:
+    vertices = [Variable(name) for name in names]
+    edges: dict[tuple[int, int], Constraint] = {}
+    found = 0
+    for line, words in lines:
+        if words[0] == "n":
+            raise InputError("vertex weights (`n` lines) are not supported", line=line)
+        if words[0] != "e" or len(words) != 3:
+            raise InputError(f"expected an edge `e A B`, not {shown(' '.join(words))}", line=line)
+        first, last = sorted((_integer(words[1], line), _integer(words[2], line)))
+        if first < 1 or last > len(names):
+            cause = f"there is no vertex {first if first < 1 else last}: the header numbers them 1 to {len(names)}"
+            raise InputError(cause, line=line)
+        found += 1
+        if (first, last) not in edges:
+            edges[first, last] = Requirement(Call("ne", (vertices[first - 1], vertices[last - 1])), line=line)
+    return list(edges.values()), found
+
+
+def _clauses(lines: _Lines, names: list[str]) -> tuple[list[Constraint], int]:
+    clauses: list[Constraint] = []
+    literals: dict[int, None] = {}
+    found = start = 0
+
+    def close() -> None:
+        if not any(-literal in literals for literal in literals):
+            scope = tuple([names[abs(literal) - 1] for literal in literals])
+            clauses.append(Table(scope, (tuple([int(literal < 0) for literal in literals]),), False, line=start))
+        literals.clear()
+
+    for line, words in lines:
+        for word in words:
+            literal = _integer(word, line)
+            if abs(literal) > len(names):
+                cause = f"there is no variable {abs(literal)}: the header numbers them 1 to {len(names)}"
+                raise InputError(cause, line=line)
+            if not literals:
+                start = line
+                found += 1
+            if literal:
+                literals[literal] = None
+            else:
+                close()
+    if literals:
+        close()
+    return clauses, found

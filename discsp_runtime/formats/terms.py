@@ -1,0 +1,51 @@
+"""Small constructors that all readers share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from discsp_runtime.problem.domains import Domain, Value
+from discsp_runtime.problem.expressions import Call, Constant, Expression
+
+COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
+CONDITIONS = COMPARISONS | {"and", "or", "not", "in", "all_different"}
+"""The operators whose value is 0 or 1."""
+
+Row = tuple[Value | None, ...]
+
+
+def call(operator: str, *arguments: Expression | int) -> Call:
+    return Call(operator, tuple([Constant(one) if isinstance(one, int) else one for one in arguments]))
+
+
+def truth(expression: Expression) -> Expression:
+    """An expression that is 1 where this one is true, and 0 elsewhere."""
+    is_condition = isinstance(expression, Call) and expression.operator in CONDITIONS
+    return expression if is_condition else call("ne", expression, 0)
+
+
+def fitted(
+    scope: Sequence[str], rows: Iterable[Row], domains: Sequence[Domain]
+) -> tuple[tuple[str, ...], tuple[Row, ...]]:
+    """A table's scope and rows, without repeated variables and without rows that no assignment can match."""
+    kept = tuple(rows)
+    outside = {
+        at: strangers
+        for at, (column, domain) in enumerate(zip(zip(*kept, strict=True), domains, strict=False))
+        if (strangers := {value for value in set(column) if value is not None and domain.index(value) is None})
+    }
+    if outside:
+        kept = tuple(row for row in kept if not any(row[at] in strangers for at, strangers in outside.items()))
+    distinct = tuple(dict.fromkeys(scope))
+    if len(distinct) < len(scope):
+        merged = (_merged(scope, row) for row in kept)
+        kept = tuple(tuple(map(row.get, distinct)) for row in merged if row is not None)
+    return distinct, kept
+
+
+def _merged(scope: Sequence[str], row: Row) -> Mapping[str, Value] | None:
+    values: dict[str, Value] = {}
+    for name, value in zip(scope, row, strict=True):
+        if value is not None and values.setdefault(name, value) != value:
+            return None
+    return values
