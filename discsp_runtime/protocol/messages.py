@@ -1,0 +1,154 @@
+"""The messages between nodes. A sender never changes a message, so one object may go to many receivers.
+
+Variables are numbered in the problem's order, and every value set lies within its variable's domain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, TypeAlias
+
+from discsp_runtime.problem.values import Box, Values
+from discsp_runtime.protocol.order import History, Order
+
+COUNTED = 1
+"""The blame bit of what follows from a solution already counted, and so is no fact. Agent a has bit `2 << a`."""
+
+INCARNATION_SHIFT = 40
+"""A node's counters start at its host's incarnation shifted by this much, above any that it used before a crash."""
+
+
+class Aggregate(NamedTuple):
+    """What one node proposes for one variable. `None` withdraws its earlier proposal."""
+
+    source: int
+    variable: int
+    values: Values | None
+    counter: int
+    history: History = ()
+
+
+class Label(NamedTuple):
+    """A consistency nogood: every solution within `premises` has `variable` in `values`.
+
+    `level` is the number of positions whose proposals it takes into account.
+    """
+
+    level: int
+    variable: int
+    values: Values
+    premises: Box
+    blame: int
+    counter: int
+
+
+@dataclass(slots=True)
+class Ok:
+    """Changed proposals. `answers` ends the receiver's wait after a nogood; `last` names one-shot links now closed."""
+
+    kind: ClassVar[str] = "ok?"
+    aggregates: list[Aggregate]
+    order: Order | None = None
+    answers: bool = False
+    last: tuple[int, ...] = ()
+
+
+@dataclass(slots=True)
+class Nogood:
+    """No solution lies in `box`, by the constraints of the agents in `blame`.
+
+    `basis` holds the proposals that put the sender's view inside the box. Without any, no answer is expected.
+    """
+
+    kind: ClassVar[str] = "nogood"
+    box: Box
+    blame: int
+    basis: tuple[Aggregate, ...] = ()
+    order: Order | None = None
+
+
+@dataclass(slots=True)
+class AddLink:
+    """Asks for the receiver's proposals on variables, each with the counter that the sender knows already, or 0."""
+
+    kind: ClassVar[str] = "addlink"
+    variables: tuple[tuple[int, int], ...]
+
+
+@dataclass(slots=True)
+class Propagate:
+    kind: ClassVar[str] = "propagate"
+    labels: list[Label]
+    basis: tuple[Aggregate, ...] = ()
+    order: Order | None = None
+
+
+@dataclass(slots=True)
+class Reorder:
+    kind: ClassVar[str] = "reorder"
+    order: Order
+
+
+@dataclass(slots=True)
+class Heuristic:
+    """A figure for whoever decides: a size for a reordering, a restart's number, or a slot handed back."""
+
+    kind: ClassVar[str] = "heuristic"
+    value: int
+
+
+@dataclass(slots=True)
+class Slots:
+    """A slot is to search where the first dealers' variables lie in the parts that `path` numbers."""
+
+    kind: ClassVar[str] = "slots"
+    slot: int
+    path: tuple[int, ...]
+    history: History
+
+
+@dataclass(slots=True)
+class Accepted:
+    """Every tuple of `box` suits the sender's subtree, and the disclosed constraints in the mask `satisfied`.
+
+    It is not `proved` where a real cell could only not be refuted.
+    """
+
+    kind: ClassVar[str] = "accepted"
+    box: Box
+    satisfied: int
+    proved: bool
+    counter: int
+
+
+@dataclass(slots=True)
+class RecoveryData:
+    """What a recovering node had been told by the sender, and the variables on which the sender had links to it."""
+
+    kind: ClassVar[str] = "recovery-data"
+    aggregates: list[Aggregate]
+    labels: list[Label]
+    links: tuple[int, ...]
+    order: Order | None = None
+
+
+@dataclass(slots=True)
+class Satisfied:
+    """A checking replica's answer to `spawn?`: all that is proposed to it is feasible, or it awaits a change."""
+
+    kind: ClassVar[str] = "satisfied"
+
+
+@dataclass(slots=True)
+class Replicate:
+    """A checking replica's answer to `spawn?`: what is proposed to it must be split further."""
+
+    kind: ClassVar[str] = "replicate"
+
+
+Message: TypeAlias = (
+    Ok | Nogood | AddLink | Propagate | Reorder | Heuristic | Slots | Accepted | RecoveryData | Satisfied | Replicate
+)
+
+SEARCH_KINDS = frozenset(kind.kind for kind in (Ok, Nogood, AddLink, Propagate, Reorder, Heuristic, Slots))
+"""The kinds that count in `messages` and `sequential_messages`."""

@@ -1,0 +1,58 @@
+"""A job's result."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from discsp_runtime.problem.domains import Value
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """What the search cost. `messages` and `sequential_messages` count search messages alone; `by_type` lists all."""
+
+    messages: int = 0
+    by_type: dict[str, int] = field(default_factory=dict)
+    sequential_messages: int = 0
+    checks: int = 0
+    nccc: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """`status` is sat, unsat or unknown. A field that does not apply is None."""
+
+    status: str
+    algorithm: str
+    detected_by: str | None = None
+    reason: str | None = None
+    """Why the status is unknown."""
+    assignment: dict[str, Value] | None = None
+    exact: bool | None = None
+    box: dict[str, list[Any]] | None = None
+    """For each variable a list of values, of "first..last" runs of integers, or of {"min", "max"} real ranges."""
+    count: int | None = None
+    solutions: list[dict[str, Value]] | None = None
+    conflict: list[str] | None = None
+    minimal: bool | None = None
+    """With explain, whether there was time to show that no agent of the conflict can be left out."""
+    took_part: dict[str, list[dict[str, Any]]] | None = None
+    """By agent, the constraints behind a refutation, each with its "number" (from 1), "name" and "line"."""
+    disclosed: dict[str, Any] | None = None
+    """In an agent's own result, what each peer learnt from it."""
+    simplified: str | None = None
+    metrics: Metrics = field(default_factory=Metrics)
+
+    def to_json(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        data = {item.name: value for item in fields(self) if (value := getattr(self, item.name)) is not None}
+        return data | {"metrics": asdict(self.metrics)}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Result:
+        known = {item.name: data[item.name] for item in fields(cls) if item.name in data}
+        metrics = data.get("metrics", {})
+        known["metrics"] = Metrics(**{item.name: metrics[item.name] for item in fields(Metrics) if item.name in metrics})
+        return cls(**known)
