@@ -1,0 +1,182 @@
+"""Expressions as closures over a tuple of values, with the meaning that `problem.expressions` gives them."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any, TypeAlias
+
+from discsp_runtime.problem.domains import Domain, Integers, Listed, Value
+from discsp_runtime.problem.expressions import POWER_BITS, Call, Constant, Expression, Variable
+
+Function: TypeAlias = Callable[[Sequence[Any]], Any]
+
+UNDEFINED = (ArithmeticError, ValueError, TypeError, IndexError)
+"""What an undefined operation raises."""
+
+WHOLE, DECIMAL, SYMBOL = 1, 2, 4
+"""The kinds of value. An expression's kind is the union of those it may take."""
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")
+}
+TRUTHS = frozenset({*COMPARISONS, "and", "or", "not", "in", "all_different"})
+ANALYTIC = frozenset({"sqrt", "exp", "log", "sin", "cos"})
+_TAKE_SYMBOLS = frozenset({*COMPARISONS, "in", "all_different", "min", "max"})
+_MAY_OVERFLOW = frozenset({"add", "sub", "mul", "div", "floordiv"})
+
+
+def kind_of_value(value: Value) -> int:
+    return SYMBOL if isinstance(value, str) else DECIMAL if isinstance(value, float) else WHOLE
+
+
+def kind_of_domain(domain: Domain) -> int:
+    if isinstance(domain, Listed):
+        return reduce(operator.or_, map(kind_of_value, domain.values))
+    return WHOLE if isinstance(domain, Integers) else DECIMAL
+
+
+def kind_of_call(call: Call, kinds: Sequence[int]) -> int:
+    """The kind of a call, given those of its arguments."""
+    name = call.operator
+    if name in TRUTHS:
+        return WHOLE
+    if name in ANALYTIC or name == "div":
+        return DECIMAL
+    if name in ("if", "element"):
+        return reduce(operator.or_, kinds[1:], 0) or WHOLE
+    union = reduce(operator.or_, kinds, 0)
+    if name in ("min", "max"):
+        return union
+    if name == "pow" and not (isinstance(last := call.arguments[1], Constant) and is_natural(last.value)):
+        return WHOLE | DECIMAL
+    return union & ~SYMBOL or WHOLE
+
+
+def is_natural(value: Value) -> bool:
+    return isinstance(value, int) and value >= 0
+
+
+def takes_symbol(name: str, position: int) -> bool:
+    """Whether an operator has a use for a symbol as that argument."""
+    return name in _TAKE_SYMBOLS or (position > 0 and name in ("if", "element"))
+
+
+def valuation(expression: Expression, names: Sequence[str], domains: Sequence[Domain]) -> Function:
+    """The value of an expression, from the values of `names`; None where it is undefined."""
+    function = _closure(expression, _leaves(names, domains))[0]
+
+    def value(values: Sequence[Any]) -> Any:
+        try:
+            return function(values)
+        except UNDEFINED:
+            return None
+
+    return value
+
+
+def test(expression: Expression, names: Sequence[str], domains: Sequence[Domain]) -> Function:
+    """Whether the values of `names` satisfy an expression, as something true or false."""
+    return valuation(truth(expression), names, domains)
+
+
+def truth(expression: Expression) -> Expression:
+    """An expression's truth value: 0 or 1."""
+    if isinstance(expression, Call) and expression.operator in TRUTHS:
+        return expression
+    return Call("and", (expression,))
+
+
+def _leaves(names: Sequence[str], domains: Sequence[Domain]) -> dict[str, tuple[Function, int]]:
+    return {name: (operator.itemgetter(at), kind_of_domain(domains[at])) for at, name in enumerate(names)}
+
+
+def _closure(expression: Expression, leaves: dict[str, tuple[Function, int]]) -> tuple[Function, int]:
+    if isinstance(expression, Variable):
+        return leaves[expression.name]
+    if isinstance(expression, Constant):
+        constant = expression.value
+        return (lambda _: constant), kind_of_value(constant)
+    name = expression.operator
+    parts, kinds = [], []
+    for position, argument in enumerate(expression.arguments):
+        part, kind = _closure(argument, leaves)
+        parts.append(_apply(_number, part) if kind & SYMBOL and not takes_symbol(name, position) else part)
+        kinds.append(kind)
+    kind = kind_of_call(expression, kinds)
+    function = _call(expression, parts)
+    return (_apply(_finite, function) if kind & DECIMAL and name in _MAY_OVERFLOW else function), kind
+
+
+def _call(call: Call, parts: list[Function]) -> Function:
+    name = call.operator
+    if name in _UNARY:
+        return _apply(_UNARY[name], parts[0])
+    if name in _BINARY:
+        combine = _BINARY[name]
+        if len(parts) != 2:
+            return lambda values: reduce(combine, [part(values) for part in parts])
+        left, right = parts
+        if isinstance(last := call.arguments[1], Constant) and not isinstance(constant := last.value, str):
+            return lambda values: combine(left(values), constant)
+        return lambda values: combine(left(values), right(values))
+    if name == "and":
+        return lambda values: all(part(values) for part in parts)
+    if name == "or":
+        return lambda values: any(part(values) for part in parts)
+    if name == "all_different":
+        return lambda values: len({part(values) for part in parts}) == len(parts)
+    first, *rest = parts
+    if name == "if":
+        then, otherwise = rest
+        return lambda values: then(values) if first(values) else otherwise(values)
+    constants = [item.value for item in call.arguments[1:] if isinstance(item, Constant)]
+    if len(constants) == len(rest):
+        return _apply(frozenset(constants).__contains__ if name == "in" else constants.__getitem__, first)
+    if name == "in":
+        return lambda values: first(values) in [part(values) for part in rest]
+    return lambda values: [part(values) for part in rest][first(values)]
+
+
+def _apply(outer: Callable[[Any], Any], inner: Function) -> Function:
+    return lambda values: outer(inner(values))
+
+
+def _number(value: Value) -> Value:
+    if isinstance(value, str):
+        raise TypeError
+    return value
+
+
+def _finite(value: float) -> float:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise OverflowError
+    return value
+
+
+def _power(base: float, exponent: float) -> float:
+    # The size is bounded first, since computing a refused power could take hours.
+    if isinstance(base, int) and isinstance(exponent, int) and (base.bit_length() - 1) * max(exponent, 0) > POWER_BITS:
+        raise OverflowError
+    result: float | complex = base**exponent
+    if isinstance(result, complex) or (isinstance(result, int) and result.bit_length() > POWER_BITS):
+        raise OverflowError
+    return result
+
+
+_UNARY: dict[str, Callable[[Any], Any]] = {
+    "neg": operator.neg,
+    "abs": abs,
+    "not": operator.not_,
+    **{name: getattr(math, name) for name in ANALYTIC},
+}
+_BINARY: dict[str, Callable[[Any, Any], Any]] = {
+    **COMPARISONS,
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "floordiv", "mod")},
+    "div": operator.truediv,
+    "pow": _power,
+    "min": min,
+    "max": max,
+}
