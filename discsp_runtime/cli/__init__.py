@@ -1,1 +1,5 @@
 """The discsp command."""
+
+from discsp_runtime.cli.group import main
+
+__all__ = ["main"]

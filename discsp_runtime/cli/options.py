@@ -1,0 +1,128 @@
+"""The flags that several subcommands share."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import click
+
+if TYPE_CHECKING:
+    from discsp_runtime.problem.model import Problem
+    from discsp_runtime.protocol.plan import Options
+
+Callback: TypeAlias = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the flags of `solve` and `submit` ask for. `output` is table, json or competition."""
+
+    file: str
+    reading: dict[str, Any]
+    options: Options
+    trace: str | None
+    output: str
+
+    def load(self) -> Problem:
+        from discsp_runtime.formats import load
+
+        return load(self.file, **self.reading)
+
+
+class Seconds(click.ParamType):
+    """A time above zero. click's own range lets `nan` through."""
+
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds: float = click.FLOAT.convert(value, param, ctx)
+        if not 0 < seconds < math.inf:
+            self.fail(f"{value!r} is not a number of seconds above 0.", param, ctx)
+        return seconds
+
+
+def _algorithm_names(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
+    from discsp_runtime.search.presets import describe
+
+    return [entry["name"] for entry in describe() if entry["name"].startswith(start)]
+
+
+def _switch_settings(ctx: click.Context, param: click.Parameter, start: str) -> list[str]:
+    from discsp_runtime.search.presets import SWITCHES
+
+    settings = (f"{key}={choice}" for key, switch in SWITCHES.items() for choice in switch.choices or ("",))
+    return [setting for setting in settings if setting.startswith(start)]
+
+
+def _settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    settings = {}
+    for pair in pairs:
+        key, _, value = (part.strip() for part in pair.partition("="))
+        if not key or not value:
+            raise click.BadParameter(f"{pair!r} is not KEY=VALUE; `discsp algorithms --switches` lists the keys.")
+        settings[key] = value
+    return settings
+
+
+_COUNT = click.IntRange(min=1)
+_JOB_FLAGS = (
+    click.argument("file", type=click.Path(allow_dash=True, readable=False)),
+    click.option(
+        "-a",
+        "--algorithm",
+        default="auto",
+        show_default=True,
+        metavar="NAME",
+        shell_complete=_algorithm_names,
+        help="One of `discsp algorithms`.",
+    ),
+    click.option(
+        "--set",
+        "settings",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=_settings,
+        shell_complete=_switch_settings,
+        help="Change one switch of the algorithm. May be repeated.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="N", help="Seed of every random choice."
+    ),
+    click.option("--timeout", type=Seconds(), help="Give up after this long, with exit status 3."),
+    click.option("--all", is_flag=True, help="List every solution."),
+    click.option("--explain", is_flag=True, help="Shrink a conflict until no agent can be left out."),
+    click.option("--slots", type=_COUNT, metavar="K", help="Search K parts of the space side by side."),
+    click.option("--agents", type=_COUNT, metavar="N", help="Cut the file into N agents."),
+    click.option("--colors", type=_COUNT, metavar="K", help="The number of colours for a DIMACS graph."),
+    click.option("--hard-above", type=float, metavar="COST", help="Read a cost of COST or more as forbidden."),
+    click.option("--hard-only", is_flag=True, help="Leave out objectives and soft costs."),
+    click.option("--trace", type=click.Path(dir_okay=False), help="Record the messages, for `discsp view`."),
+    click.option(
+        "--output", type=click.Choice(["table", "json", "competition"]), help="The result's form.  [default: table]"
+    ),
+    click.option("--json", "as_json", is_flag=True, help="The same as --output json."),
+)
+
+
+def job_options(command: Callback) -> Callback:
+    """Give a command FILE and the flags of a job. It receives them as its first argument, one `Job`."""
+
+    @functools.wraps(command)
+    def with_job(file: str, trace: str | None, output: str | None, as_json: bool, **flags: Any) -> Any:
+        from discsp_runtime.protocol.plan import Options
+
+        if as_json and output not in (None, "json"):
+            raise click.UsageError(f"--json and --output {output} ask for different forms.")
+        reading = {key: flags.pop(key) for key in ("agents", "colors", "hard_above", "hard_only")}
+        asked = ("algorithm", "settings", "seed", "timeout", "all", "explain", "slots")
+        options = Options(**{key: flags.pop(key) for key in asked})
+        return command(Job(file, reading, options, trace, "json" if as_json else output or "table"), **flags)
+
+    decorated: Callback = with_job
+    for flag in reversed(_JOB_FLAGS):
+        decorated = flag(decorated)
+    return decorated

@@ -1,0 +1,120 @@
+"""A result on standard output, and the exit status that goes with it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from discsp_runtime.cli.group import ANSWERED, NO_ANSWER
+from discsp_runtime.cli.terminal import counted, plain, table
+from discsp_runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from discsp_runtime.problem.model import Problem
+    from discsp_runtime.protocol.result import Metrics, Result
+
+_COLOURS = {"sat": "green", "unsat": "red", "unknown": "yellow"}
+_MOST_NAMES = 12
+
+
+def finish(result: Result, output: str, problem: Problem | None = None) -> NoReturn:
+    """Print a result as table, json or competition (which needs the problem), and exit with its status."""
+    if output == "json":
+        click.echo(json.dumps(result.to_json()))
+    elif output == "competition":
+        from discsp_runtime.formats import competition
+
+        if problem is None:
+            raise InputError("--output competition needs the problem file")
+        click.echo("\n".join(competition.lines(problem, result.status, result.assignment)))
+    else:
+        sections = (_verdict, _values, _conflict, _disclosed, _costs)
+        click.echo("\n\n".join(filter(None, ("\n".join(section(result)) for section in sections))))
+    raise click.exceptions.Exit(NO_ANSWER if result.status == "unknown" else ANSWERED)
+
+
+def _verdict(result: Result) -> Iterator[str]:
+    if result.status == "unknown":
+        summary = f"no answer ({plain(result.reason)})" if result.reason else "no answer"
+        if result.count:
+            summary = f"{counted(result.count, 'solution')} so far, and there may be more ({plain(result.reason)})"
+    elif result.status == "unsat":
+        summary = "there is no solution"
+    else:
+        summary = "every agent accepts these values" if result.count is None else counted(result.count, "solution")
+    yield f"{click.style(plain(result.status), fg=_COLOURS.get(result.status), bold=True)}: {summary}"
+    if result.exact is False:
+        yield "The values hold only within the precision of the reals."
+    if result.simplified:
+        yield f"Simplified first: {plain(result.simplified)}"
+
+
+def _values(result: Result) -> Iterator[str]:
+    if result.solutions:
+        names = list(result.solutions[0])
+        if names:
+            yield from table(names, ([solution[name] for name in names] for solution in result.solutions))
+    elif result.assignment:
+        wider = {name: items for name, items in (result.box or {}).items() if items != [result.assignment.get(name)]}
+        if wider:
+            rows = ((name, value, _value_set(wider.get(name, []))) for name, value in result.assignment.items())
+            yield from table(("variable", "value", "or any of"), rows)
+        else:
+            yield from table(("variable", "value"), result.assignment.items())
+
+
+def _value_set(items: list[Any]) -> str:
+    return ", ".join(f"{item['min']} to {item['max']}" if isinstance(item, dict) else str(item) for item in items)
+
+
+def _conflict(result: Result) -> Iterator[str]:
+    if result.conflict:
+        yield f"In conflict: {', '.join(map(plain, result.conflict))}"
+        if result.minimal:
+            yield "None of these agents can be left out."
+        elif result.minimal is False:
+            yield "There was no time to show that none of them can be left out."
+        elif len(result.conflict) > 1:
+            yield "--explain shrinks this to a set from which no agent can be left out."
+    rows = [
+        (agent, part["number"], part.get("line") or "", part.get("name") or "")
+        for agent, parts in (result.took_part or {}).items()
+        for part in parts
+    ]
+    if rows and (result.minimal is not None or result.disclosed is not None or len(rows) <= _MOST_NAMES):
+        yield ""
+        yield from table(("agent", "constraint", "line", "name"), rows)
+    elif rows:
+        yield f"{counted(len(rows), 'constraint')} took part; --explain and --json list them."
+
+
+def _disclosed(result: Result) -> Iterator[str]:
+    if result.disclosed:
+        rows = (
+            (peer, told["messages"], _share(told["feasible"]), _share(told["infeasible"]), _some(told["variables"]))
+            for peer, told in result.disclosed.items()
+        )
+        yield "What this agent told its peers, as shares of the tuples of its shared variables:"
+        yield from table(("peer", "messages", "shown feasible", "shown infeasible", "variables"), rows)
+
+
+def _share(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _some(names: list[str]) -> str:
+    rest = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def _costs(result: Result) -> Iterator[str]:
+    yield click.style(f"{plain(result.algorithm)}: {_metrics(result.metrics)}", dim=True)
+
+
+def _metrics(metrics: Metrics) -> str:
+    messages = f"{counted(metrics.messages, 'message')} ({metrics.sequential_messages:,} sequential)"
+    checks = f"{counted(metrics.checks, 'check')} ({metrics.nccc:,} non-concurrent)"
+    return f"{messages}, {checks}, {metrics.seconds:.3f} s"
