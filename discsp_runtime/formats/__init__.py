@@ -68,6 +68,10 @@ def _read(text: str, source: str, options: Options) -> Problem:
         return dimacs.read(text, options)
     if options.colors is not None:
         raise InputError("--colors is for DIMACS graphs, and this file is none")
+    if text.lstrip().startswith("<"):
+        from discsp_runtime.formats import xcsp
+
+        return xcsp.read(text, options)
     from discsp_runtime.formats.tree import read_json, read_yaml
 
     if not start.startswith("{"):
@@ -90,6 +94,10 @@ def _read(text: str, source: str, options: Options) -> Problem:
 def _from_tree(document: object, source: str, options: Options) -> Problem:
     if not isinstance(document, Mapping):
         raise InputError("this is no problem file: expected YAML or JSON with `variables`, DIMACS or XCSP")
+    if any(key.lower() == "domains" for key in document):
+        from discsp_runtime.formats import pydcop
+
+        return pydcop.read(document, options)
     from discsp_runtime.formats.native import from_document
     from discsp_runtime.formats.partition import recut
 

@@ -23,9 +23,12 @@ class _Kind(NamedTuple):
 _NUMBER = _Kind(True)
 
 
-def check_kinds(expression: Expression, vocabulary: Vocabulary, budget: int) -> None:
-    """Raise an `InputError` for such a mistake, for deep nesting, or for more than `budget` terms."""
-    _Checker(vocabulary, budget).kind(expression, 0)
+def check_kinds(expression: Expression, vocabulary: Vocabulary, length: int, margin: int = 0) -> None:
+    """Raise an `InputError` for such a mistake, for deep nesting, or for far more terms than its text's `length`.
+
+    `margin` is the nesting to leave for what will be built around the expression.
+    """
+    _Checker(vocabulary, limits.REPEATED_TERMS + 20 * length).kind(expression, margin)
 
 
 def check_condition(expression: Expression, vocabulary: Vocabulary) -> None:

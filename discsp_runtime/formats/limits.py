@@ -10,8 +10,10 @@ VARIABLES = 1_000_000
 LISTED_VALUES = 100_000
 """A domain that holds symbols or decimals."""
 TABLE_ROWS = 5_000_000
-TERMS = 20_000_000
+TERMS = 10_000_000
 """What the shorthands of one XML file (arrays, groups, slides, shared relations) may expand to."""
+REPEATED_TERMS = 100_000
+"""What one expression may grow by where its meaning repeats a part, as in `a < b < c`."""
 ALIASED_NODES = 5_000_000
 DIGITS = 100
 INTEGER = 10**18

@@ -8,9 +8,6 @@ from dataclasses import dataclass
 
 from discsp_runtime.errors import InputError
 
-HARD_COST = 10_000
-"""The cost that pyDCOP's files give a forbidden tuple."""
-
 
 @dataclass(frozen=True)
 class Options:
@@ -21,11 +18,11 @@ class Options:
     hard_above: float | None = None
     hard_only: bool = False
 
-    def drop_soft(self, what: str, line: int | None) -> None:
+    def drop_soft(self, what: str, alternative: str = "") -> None:
         """Leave out an objective or a soft cost, which needs the user's word."""
         if not self.hard_only:
-            advice = "discsp does not optimise; pass --hard-only to solve the hard constraints alone"
-            raise InputError(f"{what}, and {advice}", line=line)
+            advice = f"pass --hard-only to solve the hard constraints alone{alternative}"
+            raise InputError(f"{what}, and discsp does not optimise; {advice}")
 
 
 def default_name(source: str) -> str:

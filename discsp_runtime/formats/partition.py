@@ -28,19 +28,27 @@ def deal(
     helpers: Mapping[str, Domain] | None = None,
     agents: int | None = None,
     owned: Mapping[str, Sequence[str]] | None = None,
+    held_by: Mapping[int, str] | None = None,
 ) -> Problem:
-    """A problem with `agents` agents; else with those that `owned` gives variables to; else with one a variable."""
+    """A problem with `agents` agents; else with those that `owned` gives variables to; else with one a variable.
+
+    `held_by` names the agents of `owned` that the file gives some constraints to, by the constraints' positions.
+    """
     bundles = _bundles(constraints, helpers or {})
     named = bool(owned) and agents is None
     if agents is not None:
-        parts = _cut(list(variables), [list(bundle.scope) for bundle in bundles], agents)
+        parts = _cut(list(variables), [list(bundle.scope) for bundle in bundles.values()], agents)
         owned = {f"a{rank}": part for rank, part in enumerate(parts, 1)}
     owned = owned or {variable: [variable] for variable in variables} or {"a1": []}
     names = list(owned)
     position = {variable: at for at, part in enumerate(owned.values()) for variable in part}
     held = [_Bundle() for _ in names]
-    for bundle in bundles:
-        holder = held[_holder([position[variable] for variable in bundle.scope])]
+    by_name = dict(zip(names, held, strict=True))
+    for first, bundle in bundles.items():
+        if named and held_by and first in held_by:
+            holder = by_name[held_by[first]]
+        else:
+            holder = held[_holder([position[variable] for variable in bundle.scope])]
         holder.constraints += bundle.constraints
         holder.private |= bundle.private
     dealt = (Agent(n, tuple(h.constraints), tuple(owned[n]), h.private) for n, h in zip(names, held, strict=True))
@@ -62,7 +70,8 @@ def recut(problem: Problem, agents: int) -> Problem:
     return deal(problem.name, problem.variables, constraints, helpers=helpers, agents=agents)
 
 
-def _bundles(constraints: Sequence[Constraint], helpers: Mapping[str, Domain]) -> list[_Bundle]:
+def _bundles(constraints: Sequence[Constraint], helpers: Mapping[str, Domain]) -> dict[int, _Bundle]:
+    """Each bundle under the position of one of its constraints."""
     leaders = list(range(len(constraints)))
 
     def leader(at: int) -> int:
@@ -85,7 +94,7 @@ def _bundles(constraints: Sequence[Constraint], helpers: Mapping[str, Domain]) -
                 bundle.private[name] = helpers[name]
             else:
                 bundle.scope[name] = None
-    return list(bundles.values())
+    return bundles
 
 
 def _cut(variables: list[str], scopes: list[list[str]], count: int) -> list[list[str]]:

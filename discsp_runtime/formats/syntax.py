@@ -22,7 +22,12 @@ _IF, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(
 _COMPARISONS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _PRODUCTS = {"*": "mul", "/": "div", "//": "floordiv", "%": "mod"}
 _LEVELS = {
-    "if": _IF, "or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "**": _POWER,
+    "if": _IF,
+    "or": _OR,
+    "and": _AND,
+    "+": _SUM,
+    "-": _SUM,
+    "**": _POWER,
     **dict.fromkeys((*_COMPARISONS, "in", "not"), _COMPARISON),
     **dict.fromkeys(_PRODUCTS, _PRODUCT),
 }
@@ -37,20 +42,17 @@ _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 _Items = list[Expression]
 
 
-def parse(
-    text: str, names: Vocabulary | Mapping[str, Domain], bindings: Mapping[str, Expression] | None = None
-) -> Expression:
-    """Read an expression over some variables. `bindings` name earlier expressions. An error carries no place."""
+def parse(text: str, names: Vocabulary | Mapping[str, Domain]) -> Expression:
+    """Read an expression over some variables. An error carries no place."""
     vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
-    parser = _Parser(text, vocabulary, bindings or {})
-    expression = parser.whole()
-    check_kinds(expression, vocabulary, budget=100_000 + 20 * len(text))
+    expression = _Parser(text, vocabulary).whole()
+    check_kinds(expression, vocabulary, len(text))
     return expression
 
 
 class _Parser:
-    def __init__(self, text: str, vocabulary: Vocabulary, bindings: Mapping[str, Expression]) -> None:
-        self.text, self.vocabulary, self.bindings = text, vocabulary, bindings
+    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+        self.text, self.vocabulary = text, vocabulary
         self.tokens = tokenize(text, vocabulary)
         self.at = self.depth = 0
         self.chain: Expression | None = None
@@ -229,8 +231,6 @@ class _Parser:
         return items
 
     def _named(self, word: str) -> Expression:
-        if word in self.bindings:
-            return self.bindings[word]
         if self.vocabulary.domain(word):
             if self.vocabulary.is_symbol(word) and word not in self.doubtful:
                 self.doubtful.append(word)

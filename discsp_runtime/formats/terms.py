@@ -11,6 +11,8 @@ COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
 CONDITIONS = COMPARISONS | {"and", "or", "not", "in", "all_different"}
 """The operators whose value is 0 or 1."""
 
+_OPPOSITES = {"eq": "ne", "ne": "eq", "lt": "ge", "ge": "lt", "gt": "le", "le": "gt"}
+
 Row = tuple[Value | None, ...]
 
 
@@ -22,6 +24,28 @@ def truth(expression: Expression) -> Expression:
     """An expression that is 1 where this one is true, and 0 elsewhere."""
     is_condition = isinstance(expression, Call) and expression.operator in CONDITIONS
     return expression if is_condition else call("ne", expression, 0)
+
+
+def negation(condition: Expression) -> Expression:
+    if isinstance(condition, Call) and condition.operator in _OPPOSITES:
+        return Call(_OPPOSITES[condition.operator], condition.arguments)
+    return call("not", condition)
+
+
+def plus(term: Expression, offset: Expression | int) -> Expression:
+    return term if offset in (0, Constant(0)) else call("add", term, offset)
+
+
+def total(terms: Sequence[Expression]) -> Expression:
+    return call("add", *terms) if len(terms) > 1 else terms[0] if terms else Constant(0)
+
+
+def among(term: Expression, values: Sequence[Expression]) -> Expression:
+    return call("eq" if len(values) == 1 else "in", term, *values)
+
+
+def between(term: Expression, first: int, last: int) -> Expression:
+    return call("and", call("ge", term, first), call("le", term, last))
 
 
 def fitted(

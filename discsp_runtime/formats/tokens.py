@@ -27,6 +27,7 @@ _TOKEN = re.compile(
     re.X | re.S,
 )
 _CONTINUES = re.compile(_LETTER)
+_PADDED = re.compile("0[0-9]")
 _HINTS = {"=": "write == to compare", "&": "write and", "|": "write or", "!": "write not", "^": "write ** for a power"}
 
 Token = tuple[str, str, int]
@@ -50,9 +51,8 @@ class Vocabulary:
         lengths: dict[str, set[int]] = {}
         for word in (*domains, *self._symbols):
             first = _TOKEN.match(word)
-            if first and first.lastgroup in ("name", "number") and (first["number"] or first.end() < len(word)):
-                if first.end() < len(word) or re.match("0[0-9]", word):
-                    lengths.setdefault(first[0], set()).add(len(word))
+            if first and first.lastgroup in ("name", "number") and (first.end() < len(word) or _PADDED.match(word)):
+                lengths.setdefault(first[0], set()).add(len(word))
         self._lengths = {first: sorted(found, reverse=True) for first, found in lengths.items()}
 
     def domain(self, name: str) -> Domain | None:

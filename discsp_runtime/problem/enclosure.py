@@ -21,7 +21,7 @@ class Range(NamedTuple):
 
 Enclosure: TypeAlias = Value | Range
 
-_ANYTHING = Range(-math.inf, math.inf)
+ANYTHING = Range(-math.inf, math.inf)
 """Also stands for one of several symbols."""
 _EITHER = Range(0, 1)
 
@@ -29,7 +29,7 @@ _EITHER = Range(0, 1)
 def may_hold(expression: Expression, values: Mapping[str, Enclosure]) -> bool:
     """False only if the expression is false or undefined wherever the variables lie in their ranges."""
     try:
-        return _truth(_enclose(expression, values)) is not False
+        return _truth(enclose(expression, values)) is not False
     except Undefined:
         return False
 
@@ -46,7 +46,7 @@ def _answer(truth: bool | None) -> Enclosure:
     return _EITHER if truth is None else int(truth)
 
 
-def _enclose(expression: Expression, values: Mapping[str, Enclosure]) -> Enclosure:
+def enclose(expression: Expression, values: Mapping[str, Enclosure]) -> Enclosure:
     """Covers every value that the expression takes where it is defined; raises if it surely is defined nowhere."""
     if isinstance(expression, Variable):
         return values[expression.name]
@@ -56,29 +56,29 @@ def _enclose(expression: Expression, values: Mapping[str, Enclosure]) -> Enclosu
     if name in ("and", "or"):
         return _junction(arguments, values, decisive=name == "or")
     if name == "if":
-        chosen = _truth(_enclose(arguments[0], values))
+        chosen = _truth(enclose(arguments[0], values))
         branches = []
         for branch in arguments[1:] if chosen is None else (arguments[1 if chosen else 2],):
             try:
-                branches.append(_enclose(branch, values))
+                branches.append(enclose(branch, values))
             except Undefined:
                 continue
         return _hull(branches)
-    operands = [_enclose(argument, values) for argument in arguments]
+    operands = [enclose(argument, values) for argument in arguments]
     points = [operand for operand in operands if not isinstance(operand, Range)]
     if len(points) == len(operands):
         return apply(name, points)
     try:
         return _ranging(name, operands, points)
     except OverflowError:
-        return _ANYTHING
+        return ANYTHING
 
 
 def _junction(arguments: Sequence[Expression], values: Mapping[str, Enclosure], decisive: bool) -> Enclosure:
     open_ended = False
     for argument in arguments:
         try:
-            truth = _truth(_enclose(argument, values))
+            truth = _truth(enclose(argument, values))
         except Undefined:
             if not open_ended:
                 raise
@@ -95,7 +95,7 @@ def _hull(options: Sequence[Enclosure]) -> Enclosure:
     if len(options) == 1:
         return options[0]
     if any(isinstance(option, str) for option in options):
-        return _ANYTHING
+        return ANYTHING
     ranges = [_range(option) for option in options]
     return Range(min(low for low, _ in ranges), max(high for _, high in ranges))
 
@@ -109,7 +109,7 @@ def _range(value: Enclosure) -> Range:
 def _around(*ends: float) -> Range:
     """The range of some computed numbers, widened for their rounding."""
     if any(end != end for end in ends):
-        return _ANYTHING
+        return ANYTHING
     low, high = min(ends), max(ends)
     if isinstance(low, float) and math.isfinite(low):
         low -= abs(low) * _SLACK
@@ -119,7 +119,7 @@ def _around(*ends: float) -> Range:
 
 
 def _equal(left: Enclosure, right: Enclosure) -> bool | None:
-    if _ANYTHING in (left, right):
+    if ANYTHING in (left, right):
         return None
     if isinstance(left, str) or isinstance(right, str):
         return left == right
@@ -144,7 +144,7 @@ def _ranging(name: str, operands: list[Enclosure], points: list[Value]) -> Enclo
         truth = _truth(first)
         return _answer(None if truth is None else not truth)
     if name in ("lt", "le", "gt", "ge"):
-        if _ANYTHING in operands:
+        if ANYTHING in operands:
             return _EITHER
         less, more = map(_range, operands if name[0] == "l" else reversed(operands))
         if name[1] == "t":
@@ -170,7 +170,7 @@ def _binary(name: str, left: Range, right: Range) -> Range:
     if right == (0, 0):
         raise Undefined
     if right.low <= 0 <= right.high:
-        return right if name == "mod" else _ANYTHING
+        return right if name == "mod" else ANYTHING
     quotient = _around(*(one / other for one in left for other in right))
     if name == "div":
         return quotient
@@ -188,12 +188,12 @@ def _power(base: Range, exponent: Range) -> Range:
             base = _unary("abs", *base)
     elif base.low < 0:
         if exponent.low != exponent.high:
-            return _ANYTHING
+            return ANYTHING
         if base.high < 0:
             raise Undefined
         base = Range(0, base.high)
     if base.low <= 0 <= base.high and exponent.low < 0:
-        return _ANYTHING
+        return ANYTHING
     return _around(*(math.pow(one, other) for one in base for other in exponent))
 
 

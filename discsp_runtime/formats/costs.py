@@ -1,0 +1,118 @@
+"""The hard part of a cost function. A cost below the line is never dropped without the user's word."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats.draft import Draft
+from discsp_runtime.formats.terms import Row, call, negation
+from discsp_runtime.formats.wording import shown
+from discsp_runtime.problem.evaluation import Undefined, evaluate
+from discsp_runtime.problem.expressions import Call, Constant, Expression, variables_of
+
+INFINITE = Constant(10**90)
+"""Stands for an infinite cost in an expression, where every number is finite."""
+
+_SURELY_INFINITE = 10**80
+_MOST_TRIED = 20_000
+_TRUE = Constant(1)
+
+
+def read_cost(text: object) -> float:
+    try:
+        cost = float(str(text).lower().replace(".inf", "inf"))
+    except ValueError:
+        cost = math.nan
+    if math.isnan(cost):
+        hint = "; write decimals with a point" if "," in str(text) else ""
+        raise InputError(f"expected a cost, not {shown(text)}{hint}")
+    return cost
+
+
+class Costs:
+    """Turns costs into constraints. When a file maximises, its numbers are gains, and a loss is what forbids."""
+
+    def __init__(self, draft: Draft, threshold: float, maximising: bool) -> None:
+        self.draft = draft
+        self.threshold = min(draft.options.hard_above or threshold, _SURELY_INFINITE)
+        self.sign = -1 if maximising else 1
+        self._split: dict[int, tuple[object, set[float], list[Row], list[Row]]] = {}
+
+    def _forbids(self, cost: float) -> bool:
+        return self.sign * cost >= self.threshold
+
+    def soft(self, cost: float) -> None:
+        if cost and not self._forbids(cost):
+            size = f"{cost:g}" if abs(cost) < _SURELY_INFINITE else "infinity"
+            advice = f" (or --hard-above {abs(cost):g} to forbid it)" if self.sign * cost > 0 else ""
+            self.draft.options.drop_soft(f"there is a soft cost of {size}", advice)
+
+    def table(self, scope: Sequence[str], costs: Mapping[Row, float], default: float | None) -> None:
+        if id(costs) not in self._split:
+            bad = [row for row, cost in costs.items() if self._forbids(cost)]
+            good = [row for row, cost in costs.items() if not self._forbids(cost)]
+            self._split[id(costs)] = costs, set(costs.values()), good, bad
+        _, levels, good, bad = self._split[id(costs)]
+        complete = len(costs) >= math.prod(self.draft.domains[name].size for name in scope)
+        if default is None and not complete:
+            raise InputError("some tuples have no cost, and there is no default")
+        for cost in sorted(levels if complete or default is None else {*levels, default}):
+            self.soft(cost)
+        if default is not None and self._forbids(default):
+            self.draft.table(scope, good, True)
+        elif bad:
+            self.draft.table(scope, bad, False)
+
+    def function(self, cost: Expression) -> None:
+        if not self.draft.options.hard_only:
+            for level in self._levels(cost):
+                self.soft(level)
+        self.draft.require(self._allowed(cost))
+
+    def _allowed(self, cost: Expression) -> Expression:
+        if isinstance(cost, Constant) and not isinstance(cost.value, str):
+            return Constant(int(not self._forbids(cost.value)))
+        if not (isinstance(cost, Call) and cost.operator == "if"):
+            limit = self.sign * self.threshold
+            return call("lt" if self.sign > 0 else "gt", cost, Constant(int(limit) if limit % 1 == 0 else limit))
+        test, then, otherwise = cost.arguments[0], *map(self._allowed, cost.arguments[1:])
+        if then == otherwise:
+            return then
+        if isinstance(then, Constant) and isinstance(otherwise, Constant):
+            return test if then == _TRUE else negation(test)
+        if isinstance(then, Constant):
+            return call("or", test, otherwise) if then == _TRUE else call("and", negation(test), otherwise)
+        if isinstance(otherwise, Constant):
+            return call("or", negation(test), then) if otherwise == _TRUE else call("and", test, then)
+        return call("if", test, then, otherwise)
+
+    def _levels(self, cost: Expression) -> Iterator[float]:
+        """The costs that a function takes: its branches' constants, or else what enumeration finds."""
+        branches = list(_branches(cost))
+        levels = [one.value for one in branches if isinstance(one, Constant) and not isinstance(one.value, str)]
+        if len(levels) == len(branches):
+            yield from levels
+            return
+        names = variables_of(cost)
+        domains = [self.draft.domains[name] for name in names]
+        if math.prod(domain.size for domain in domains) > _MOST_TRIED:
+            self.draft.options.drop_soft("this function has too many tuples to show that it has no soft cost")
+        for values in product(*([domain.value(at) for at in range(domain.size)] for domain in domains)):
+            try:
+                level = evaluate(cost, dict(zip(names, values, strict=True)))
+            except Undefined:
+                continue
+            if isinstance(level, str):
+                raise InputError(f"the cost {shown(level)} is no number")
+            yield max(-_SURELY_INFINITE, min(level, _SURELY_INFINITE))
+
+
+def _branches(cost: Expression) -> Iterator[Expression]:
+    if isinstance(cost, Call) and cost.operator == "if":
+        for branch in cost.arguments[1:]:
+            yield from _branches(branch)
+    else:
+        yield cost

@@ -1,0 +1,135 @@
+"""A problem while it is being read from another tool's file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats import limits
+from discsp_runtime.formats.fields import name_of
+from discsp_runtime.formats.kinds import check_condition, check_kinds
+from discsp_runtime.formats.options import Options
+from discsp_runtime.formats.partition import deal
+from discsp_runtime.formats.terms import Row, fitted
+from discsp_runtime.formats.tokens import Vocabulary
+from discsp_runtime.formats.wording import shown, suggestion
+from discsp_runtime.problem.domains import Domain, Integers, Listed
+from discsp_runtime.problem.enclosure import ANYTHING, Range, enclose
+from discsp_runtime.problem.evaluation import Undefined
+from discsp_runtime.problem.expressions import Constant, Expression, Variable, variables_of
+from discsp_runtime.problem.model import Constraint, Problem, Requirement, Table
+
+
+def bounds(expression: Expression, domains: Mapping[str, Domain]) -> tuple[float, float]:
+    """Numbers between which an expression over integers lies. They are infinite where nothing is known."""
+    ranges = {}
+    for name in variables_of(expression):
+        domain = domains[name]
+        ranges[name] = Range(domain.spans[0][0], domain.spans[-1][1]) if isinstance(domain, Integers) else ANYTHING
+    try:
+        found = enclose(expression, ranges)
+    except Undefined:
+        return ANYTHING
+    if isinstance(found, str):
+        return ANYTHING
+    return found if isinstance(found, Range) else (found, found)
+
+
+class Draft:
+    """Variables come first. `name`, `line` and `holder` then describe the constraint that is being read."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.domains: dict[str, Domain] = {}
+        self.name: str | None = None
+        self.line: int | None = None
+        self.holder: str | None = None
+        self._helpers: dict[str, Domain] = {}
+        self._constraints: list[Constraint] = []
+        self._held_by: dict[int, str] = {}
+        self._fitted: dict[object, tuple[object, tuple[Row, ...]]] = {}
+        self._terms = 0
+        self._symbolic = False
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.domains)
+
+    def declare(self, name: str, domain: Domain) -> None:
+        if name_of(name) in self.domains:
+            raise InputError(f"the variable {shown(name)} is declared twice")
+        self.make_room(1)
+        self.domains[name] = domain
+        self._symbolic |= isinstance(domain, Listed)
+
+    def make_room(self, variables: int) -> None:
+        if len(self.domains) + variables > limits.VARIABLES:
+            raise InputError(f"there are more variables than the limit of {limits.VARIABLES:,}")
+
+    def variable(self, name: str) -> Variable:
+        if name not in self.domains or name in self._helpers:
+            raise InputError(f"there is no variable {shown(name)}{suggestion(name, self.domains)}")
+        return Variable(name)
+
+    def helper(self, first: int, last: int) -> Variable:
+        """A new variable, private to whoever gets the constraints on it."""
+        if max(-first, last) > limits.INTEGER:
+            raise InputError("a term's values are beyond the limit of ±10^18")
+        name = f"_{len(self._helpers) + 1}"
+        while name in self.domains:
+            name += "_"
+        self.declare(name, Integers(((first, last),)))
+        self._helpers[name] = self.domains[name]
+        return Variable(name)
+
+    def charge(self, terms: int) -> None:
+        """Count what a shorthand is about to expand to."""
+        self._terms += terms
+        if self._terms > limits.TERMS:
+            raise InputError(f"the file's constraints expand to more than the limit of {limits.TERMS:,} terms")
+
+    def span(self, terms: Sequence[Expression]) -> tuple[int, int]:
+        """The least and the greatest value of some integer terms, or bounds on them."""
+        ends = [end for term in terms for end in bounds(term, self.domains)]
+        if not all(abs(end) <= limits.INTEGER for end in ends):
+            raise InputError("this constraint needs integer terms within the limit of ±10^18")
+        return math.floor(min(ends, default=0)), math.ceil(max(ends, default=0))
+
+    def require(self, condition: Expression) -> None:
+        if self._symbolic:
+            check_kinds(condition, self.vocabulary, limits.TERMS // 100)
+            check_condition(condition, self.vocabulary)
+        if condition != Constant(1):
+            self._add(Requirement(condition, name=self.name, line=self.line))
+
+    def table(self, scope: Sequence[str], rows: Sequence[Row], allowed: bool) -> None:
+        """Rows that many constraints refer to are fitted once for each list of domains, and then shared."""
+        domains = [self.domains[name] for name in scope]
+        distinct = tuple(dict.fromkeys(scope))
+        key = (id(rows), *map(id, domains), *(scope if len(distinct) < len(scope) else ()))
+        if key not in self._fitted:
+            if wrong := set(map(len, rows)) - {len(scope)}:
+                raise InputError(f"a tuple has {min(wrong)} values, but the scope has {len(scope)} variables")
+            if len(rows) > limits.TABLE_ROWS:
+                raise InputError(f"the table has more rows than the limit of {limits.TABLE_ROWS:,}")
+            self.charge(len(rows))
+            self._fitted[key] = rows, fitted(scope, rows, domains)[1]
+        self._add(Table(distinct, self._fitted[key][1], allowed, name=self.name, line=self.line))
+
+    def _add(self, constraint: Constraint) -> None:
+        if self.holder is not None:
+            self._held_by[len(self._constraints)] = self.holder
+        self._constraints.append(constraint)
+
+    def problem(self, name: str | None = None, owned: Mapping[str, Sequence[str]] | None = None) -> Problem:
+        return deal(
+            name or self.options.name,
+            {variable: domain for variable, domain in self.domains.items() if variable not in self._helpers},
+            self._constraints,
+            helpers=self._helpers,
+            agents=self.options.agents,
+            owned=owned,
+            held_by=self._held_by,
+        )

@@ -1,0 +1,165 @@
+"""An XCSP3 instance: its sections, and the blocks, groups and slides that repeat constraints."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats.draft import Draft
+from discsp_runtime.formats.fields import Place, name_of
+from discsp_runtime.formats.options import Options
+from discsp_runtime.formats.wording import shown
+from discsp_runtime.formats.xcsp.constraints3 import KINDS
+from discsp_runtime.formats.xcsp.elements import Element, integer
+from discsp_runtime.formats.xcsp.references import References
+from discsp_runtime.problem.model import Problem
+
+_PARAMETER = re.compile(r"%([0-9]{1,9}|\.\.\.)")
+_REMARKS = ("id", "class", "note")
+_PART_ATTRIBUTES = ("startindex", "startrowindex", "startcolindex", "rank", "closed")
+_ROWS = ("supports", "conflicts", "transitions")
+
+
+def read(root: Element, options: Options) -> Problem:
+    with Place(root.line):
+        if root.keyword("format", "xcsp3") != "xcsp3":
+            raise InputError(f"the format {shown(root.attributes['format'])} is not supported")
+        if root.keyword("type", "csp") not in ("csp", "cop"):
+            raise InputError(f"instances of the type {shown(root.attributes['type'])} are not supported")
+    root.only(("variables", "constraints", "objectives", "annotations"))
+    for objectives in root.all("objectives"):
+        with Place(objectives.line):
+            options.drop_soft("the instance has an objective")
+    known = References(Draft(options))
+    root.need("variables").only(("var", "array"))
+    for element in root.need("variables").children:
+        with Place(element.line):
+            known.declare(element)
+    elements = [element for section in root.all("constraints") for element in _unblocked(section)]
+    # All is measured before anything is built, so that a small file with a vast meaning is refused at once.
+    for element in elements:
+        with Place(element.line):
+            known.draft.charge(_size(known, element))
+    for element in elements:
+        with Place(element.line):
+            known.draft.name = name_of(element.attributes["id"]) if element.attributes.get("id") else None
+            _read(known, element)
+    return known.draft.problem()
+
+
+def _unblocked(parent: Element) -> Iterator[Element]:
+    _check_attributes(parent)
+    if parent.text:
+        raise InputError(f"unexpected text {shown(parent.text)} in <{parent.written}>", line=parent.line)
+    for element in parent.children:
+        yield from _unblocked(element) if element.tag == "block" else (element,)
+
+
+def _size(known: References, element: Element) -> int:
+    if element.tag in _ROWS:
+        return 1
+    parts = [(child.tag, _size(known, child)) for child in element.children]
+    if element.tag in ("group", "slide"):
+        given = [size for tag, size in parts if tag in ("args", "list")]
+        template = sum(size for _, size in parts) - sum(given)
+        return sum(given) + template * (len(given) if element.tag == "group" else sum(given))
+    return known.size(element.text) + sum(size for _, size in parts)
+
+
+def _check_attributes(element: Element, allowed: Sequence[str] = ()) -> None:
+    for name, value in element.attributes.items():
+        if name not in _REMARKS and name not in allowed:
+            cause = f"the attribute {name}={shown(value)} of <{element.written}> is not supported"
+            raise InputError(cause, line=element.line)
+
+
+def _is_dropped(known: References, element: Element) -> bool:
+    if soft := element.keyword("type") == "soft":
+        known.draft.options.drop_soft(f"<{element.written}> is a soft constraint")
+    return soft
+
+
+def _read(known: References, element: Element) -> None:
+    if _is_dropped(known, element):
+        return
+    if element.tag not in ("group", "slide"):
+        _check_constraint(element)
+        known.draft.line = element.line
+        KINDS[element.tag].read(known, element)
+        return
+    _check_attributes(element, ("circular",) if element.tag == "slide" else ())
+    given = element.all("args" if element.tag == "group" else "list")
+    templates = [child for child in element.children if child.tag != ("args" if element.tag == "group" else "list")]
+    if len(templates) != 1 or element.text:
+        raise InputError(f"<{element.written}> needs exactly one constraint to repeat")
+    template = templates[0]
+    if _is_dropped(known, template):
+        return
+    _check_constraint(template)
+    parameters = [found for part in (template, *template.children) for found in _PARAMETER.findall(part.text)]
+    numbered = max((int(found) + 1 for found in parameters if found != "..."), default=0)
+    if element.tag == "group":
+        uses = ((known.words(arguments.text), arguments.line) for arguments in given)
+    else:
+        uses = ((window, element.line) for window in _windows(known, element, given, numbered))
+    for words, line in uses:
+        with Place(line):
+            if len(words) < numbered or (len(words) > numbered and "..." not in parameters):
+                raise InputError(f"the constraint takes {numbered} arguments, not {len(words)}")
+            known.draft.line = line
+            KINDS[template.tag].read(known, _filled(known, template, words, numbered))
+
+
+def _check_constraint(element: Element) -> None:
+    if element.tag not in KINDS:
+        raise InputError(f"the constraint <{element.written}> is not supported", line=element.line)
+    kind = KINDS[element.tag]
+    _check_attributes(element, kind.attributes.split())
+    element.only(kind.parts.split())
+    if element.text and element.children:
+        raise InputError(f"unexpected text {shown(element.text)} in <{element.written}>", line=element.line)
+    for part in element.children:
+        _check_attributes(part, _PART_ATTRIBUTES)
+        part.only(())
+
+
+def _windows(known: References, slide: Element, lists: list[Element], arity: int) -> Iterator[list[str]]:
+    if not lists:
+        raise InputError("<slide> needs a <list>")
+    lanes = []
+    for one in lists:
+        _check_attributes(one, ("offset", "collect"))
+        offset = integer(one.attributes.get("offset", "1"))
+        collect = integer(one.attributes.get("collect", str(arity if len(lists) == 1 else 1)))
+        words = known.words(one.text)
+        if offset < 1 or collect < 1 or not words:
+            raise InputError("a slide's list needs items, and an `offset` and a `collect` of 1 or more", line=one.line)
+        lanes.append((words, offset, collect))
+    words, offset, collect = lanes[0]
+    if slide.flag("circular", False):
+        steps = -(-len(words) // offset)
+    else:
+        steps = min((len(words) - collect) // offset + 1 for words, offset, collect in lanes)
+    known.draft.charge(max(steps, 0) * sum(collect for _, _, collect in lanes))
+    for step in range(steps):
+        yield [words[(step * offset + at) % len(words)] for words, offset, collect in lanes for at in range(collect)]
+
+
+def _filled(known: References, template: Element, words: list[str], numbered: int) -> Element:
+    """A template with its parameters replaced. `%...` is all the arguments after the numbered ones."""
+    text = template.text
+    if template.tag not in _ROWS and "%" in text:
+
+        def argument(parameter: re.Match[str]) -> str:
+            if parameter[1] != "...":
+                found = words[int(parameter[1])]
+            else:
+                in_call = text[: parameter.start()].rstrip().endswith(("(", ","))
+                found = ("," if in_call else " ").join(words[numbered:])
+            known.draft.charge(len(found) // 16)
+            return found
+
+        text = _PARAMETER.sub(argument, text)
+    return replace(template, text=text, children=[_filled(known, part, words, numbered) for part in template.children])
