@@ -1,0 +1,44 @@
+# Each target sets up .venv by itself. Python 3.11 or later and make are all that is needed.
+PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 python3.11 python,$(shell \
+	$(name) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $(name))))
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: help demo test lint soak clean
+
+help:
+	@echo "make demo    solve an example on a real broker with three agent processes"
+	@echo "make test    run the tests (ARGS='-k name' goes to pytest)"
+	@echo "make lint    ruff, mypy and import-linter"
+	@echo "make soak    compare every algorithm with enumeration on many more problems"
+	@echo "make clean   remove $(VENV) and the caches"
+
+demo: $(VENV)/.runtime
+	$(BIN)/discsp solve configs/examples/meeting.yaml --processes 3
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto -ra $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+soak: $(VENV)/.dev
+	$(BIN)/python tests/search/soak.py $(ARGS)
+
+clean:
+	rm -rf $(VENV) .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache build dist
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "discsp needs Python 3.11 or later; name it with make PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	@touch $@ $(VENV)/.runtime
