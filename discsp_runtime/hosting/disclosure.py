@@ -1,0 +1,110 @@
+"""What an agent gave away to each peer, read off the messages that it sent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from discsp_runtime.hosting.volume import covered
+from discsp_runtime.problem.values import Box, Values
+from discsp_runtime.protocol.messages import Accepted, AddLink, Message, Nogood, Ok, RecoveryData
+
+if TYPE_CHECKING:
+    from discsp_runtime.hosting.host import Step
+    from discsp_runtime.problem.model import Problem
+
+BROKER_NAME = "(broker)"
+_MOST_BOXES = 5000
+
+_Boxes: TypeAlias = set[tuple[tuple[int, Values], ...]]
+
+
+@dataclass
+class _Told:
+    messages: int = 0
+    variables: set[int] = field(default_factory=set)
+    feasible: _Boxes = field(default_factory=set)
+    infeasible: _Boxes = field(default_factory=set)
+
+
+class Disclosure:
+    """An observer of one agent.
+
+    A proposal or an `accepted` shows a box feasible. A nogood or a label shows one infeasible if it rests on this
+    agent's constraints alone. A box counts on those of the agent's shared variables that the peer was told about.
+    """
+
+    def __init__(self, problem: Problem, agent: str) -> None:
+        self._problem = problem
+        self._agent = [other.name for other in problem.agents].index(agent)
+        self._fulls = [domain.full for domain in problem.variables.values()]
+        scope = set(problem.agents[self._agent].scope)
+        self._scope = [number for number, name in enumerate(problem.variables) if name in scope]
+        self._told: dict[int, _Told] = {}
+
+    def stepped(self, step: Step) -> None:
+        if step.agent != self._agent:
+            return
+        proposed: list[Box] | None = None
+        for _, _, peer, _, message in step.sent:
+            if peer == self._agent:
+                continue
+            told = self._told.setdefault(peer, _Told())
+            told.messages += 1
+            told.variables.update(_variables(message))
+            if isinstance(message, Ok | RecoveryData) and message.aggregates:
+                proposed = _proposed(step) if proposed is None else proposed
+                self._keep(told.feasible, proposed)
+            elif isinstance(message, Accepted) and message.proved:
+                self._keep(told.feasible, [message.box])
+            self._keep(told.infeasible, self._refused(message))
+
+    def report(self) -> dict[str, Any]:
+        """By peer: the messages sent, the variables named, and the shares shown feasible and infeasible."""
+        names = list(self._problem.variables)
+        report = {}
+        for peer, told in sorted(self._told.items()):
+            seen = [{key: values for key, values in box if key in told.variables} for box in told.feasible]
+            feasible, counted = covered(seen if told.variables.intersection(self._scope) else [], self._fulls)
+            infeasible, also_counted = covered([dict(box) for box in told.infeasible], self._fulls)
+            complete = max(len(told.feasible), len(told.infeasible)) < _MOST_BOXES
+            report[self._problem.agents[peer].name if peer >= 0 else BROKER_NAME] = {
+                "messages": told.messages,
+                "variables": [names[variable] for variable in sorted(told.variables)],
+                "feasible": feasible,
+                "infeasible": infeasible,
+                "exact": counted and also_counted and complete,
+            }
+        return report
+
+    def _refused(self, message: Message) -> list[Box]:
+        own = 2 << self._agent
+        if isinstance(message, Nogood):
+            return [message.box] if message.blame == own else []
+        boxes = []
+        for label in getattr(message, "labels", ()):
+            if label.blame == own:
+                within = label.premises.get(label.variable, self._fulls[label.variable])
+                boxes.append(label.premises | {label.variable: within & ~label.values})
+        return boxes
+
+    def _keep(self, kept: _Boxes, boxes: list[Box]) -> None:
+        for box in boxes[: _MOST_BOXES - len(kept)]:
+            kept.add(tuple((variable, box[variable]) for variable in self._scope if variable in box))
+
+
+def _proposed(step: Step) -> list[Box]:
+    """The box that a node's proposals stand for: they narrow its view, and it accepts all that is left."""
+    state = step.state()
+    return [] if state.proposal is None else [state.view | state.proposal]
+
+
+def _variables(message: Message) -> set[int]:
+    named = set(getattr(message, "box", ()))
+    for parts in ("aggregates", "basis", "labels"):
+        for part in getattr(message, parts, ()):
+            named.add(part.variable)
+            named.update(getattr(part, "premises", ()))
+    if isinstance(message, AddLink):
+        named.update(variable for variable, _ in message.variables)
+    return named

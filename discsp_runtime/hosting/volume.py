@@ -1,0 +1,83 @@
+"""The share of a space that a union of boxes covers."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections import Counter
+from collections.abc import Sequence
+
+from discsp_runtime.problem.values import Box, Values, contains, nth
+
+_BUDGET = 60_000
+_SAMPLES = 1000
+
+
+class _TooHard(Exception):
+    pass
+
+
+def covered(boxes: Sequence[Box], fulls: Sequence[Values]) -> tuple[float, bool]:
+    """The share, and whether it is exact. Counting is #P-hard, so past a budget it is estimated from samples."""
+    boxes = [box for box in boxes if all(box.values())]
+    try:
+        return min(1.0, _Count(fulls).share(boxes)), True
+    except (_TooHard, RecursionError):
+        return min(1.0, _estimate(boxes, fulls)), False
+
+
+def _volume(box: Box, fulls: Sequence[Values]) -> float:
+    return math.prod(values.bit_count() / fulls[variable].bit_count() for variable, values in box.items())
+
+
+class _Count:
+    def __init__(self, fulls: Sequence[Values]) -> None:
+        self.fulls = fulls
+        self.budget = _BUDGET
+
+    def share(self, boxes: list[Box]) -> float:
+        """Cut the most used variable into parts that no box tells apart, and sum over the parts."""
+        if not all(boxes):
+            return 1.0
+        if len(boxes) <= 1:
+            return sum(_volume(box, self.fulls) for box in boxes)
+        variable = Counter(variable for box in boxes for variable in box).most_common(1)[0][0]
+        full = self.fulls[variable]
+        parts = [full]
+        for values in {box.get(variable, full) for box in boxes}:
+            parts = [piece for part in parts for piece in (part & values, part & ~values) if piece]
+            self._spend(len(parts))
+        rests = [(box.get(variable, full), {key: box[key] for key in box if key != variable}) for box in boxes]
+        self._spend(len(parts) * len(rests))
+        shares = (part.bit_count() * self.share([rest for values, rest in rests if values & part]) for part in parts)
+        return sum(shares) / full.bit_count()
+
+    def _spend(self, work: int) -> None:
+        self.budget -= work
+        if self.budget < 0:
+            raise _TooHard
+
+
+def _estimate(boxes: list[Box], fulls: Sequence[Values]) -> float:
+    """Karp and Luby's estimator: draw points from the boxes, and weigh each by how many boxes hold it."""
+    volumes = [_volume(box, fulls) for box in boxes]
+    if not sum(volumes):
+        return 0.0
+    users: dict[int, dict[Values, int]] = {}
+    for number, box in enumerate(boxes):
+        for variable, values in box.items():
+            sets = users.setdefault(variable, {})
+            sets[values] = sets.get(values, 0) | 1 << number
+    missing: dict[tuple[int, int], int] = {}
+    rng = random.Random(0)
+    weight = 0.0
+    for box in rng.choices(boxes, volumes, k=_SAMPLES):
+        outside = 0
+        for variable, sets in users.items():
+            values = box.get(variable, fulls[variable])
+            index = nth(values, rng.randrange(values.bit_count()))
+            if (variable, index) not in missing:
+                missing[variable, index] = sum(mask for other, mask in sets.items() if not contains(other, index))
+            outside |= missing[variable, index]
+        weight += 1 / (len(boxes) - outside.bit_count())
+    return sum(volumes) * weight / _SAMPLES
