@@ -20,8 +20,19 @@ from discsp_runtime.formats.wording import shown
 from discsp_runtime.problem.expressions import Call, Constant, Expression
 
 _OPERATORS: dict[type[ast.AST], str] = {
-    ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.FloorDiv: "floordiv", ast.Mod: "mod",
-    ast.Pow: "pow", ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge",
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "div",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+    ast.Pow: "pow",
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
 }
 _INFINITY = re.compile(r"""float\(['"]\+?inf(inity)?['"]\)|((math|np|numpy)\.)?inf(inity)?""", re.I)
 _SIMPLE = ("abs", "sqrt", "exp", "log", "sin", "cos", "pow", "round", "int", "bool")

@@ -130,7 +130,7 @@ class _Parser:
             operand = self._scalar(level + 1)
 
     def _comparisons(self, left: Expression) -> Expression:
-        links = []
+        links: _Items = []
         while (sign := self._peek()) in _COMPARISONS:
             self.at += 1
             right = self._scalar(_SUM)

@@ -96,7 +96,7 @@ class _Reader:
                     raise InputError(f"the domain {shown(name)} is empty")
                 domains[name] = Integers.of(spans(element.text))
         self.root.need("variables")
-        unowned = []
+        unowned: list[str] = []
         for element in self._items("variables"):
             with Place(element.line):
                 if element.keyword("type") == "random":

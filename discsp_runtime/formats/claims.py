@@ -1,0 +1,68 @@
+"""A result file, as `--json` prints it, read back for checking."""
+
+from __future__ import annotations
+
+import json
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats.fields import Place, entries, flag, items
+from discsp_runtime.formats.native_domains import read_span, read_value
+from discsp_runtime.formats.text import decode, read_bytes
+from discsp_runtime.formats.tree import read_json
+from discsp_runtime.formats.wording import shown
+from discsp_runtime.problem.audit import Claim
+from discsp_runtime.problem.domains import Domain, Listed, Value
+from discsp_runtime.problem.model import Problem
+
+
+def load_claim(path: str, problem: Problem) -> Claim:
+    data, source = read_bytes(path)
+    try:
+        return claim_of(read_json(decode(data, source), source), problem)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not the JSON of a result: {error.msg}", source, error.lineno) from None
+    except InputError as error:
+        raise InputError(error.cause, source, error.line) from None
+
+
+def claim_of(result: object, problem: Problem) -> Claim:
+    if not isinstance(result, dict) or not {"status", "assignment", "solutions"} & result.keys():
+        raise InputError("this is no result: it has no `status`, `assignment` or `solutions`")
+    status, count = result.get("status", "sat"), result.get("count")
+    if status not in ("sat", "unsat", "unknown"):
+        raise InputError(f"the status is sat, unsat or unknown, not {shown(status)}")
+    if not isinstance(count, int | None):
+        raise InputError(f"the count must be an integer, not {shown(count)}")
+    assignment, solutions, box = map(result.get, ("assignment", "solutions", "box"))
+    sides = {
+        name: [_part(part, problem.variables.get(name)) for part, _ in items(parts, "a side of the box")]
+        for name, parts, _ in entries(box, "`box`")
+    }
+    return Claim(
+        status,
+        None if assignment is None else _values(assignment),
+        None if solutions is None else [_values(one) for one, _ in items(solutions, "`solutions`")],
+        count,
+        sides or None,
+        result.get("exact") is None or flag(result["exact"], "`exact`"),
+    )
+
+
+def _values(data: object) -> dict[str, Value]:
+    values = {}
+    for name, value, _ in entries(data, "an assignment"):
+        with Place(None, shown(name)):
+            values[name] = read_value(value)
+    return values
+
+
+def _part(data: object, domain: Domain | None) -> Value | tuple[float, float]:
+    if isinstance(data, dict) and {"min", "max"} <= data.keys():
+        low, high = read_value(data["min"]), read_value(data["max"])
+        if isinstance(low, str) or isinstance(high, str) or low > high:
+            raise InputError(f"the box has a range from {shown(low)} to {shown(high)}")
+        return low, high
+    value = read_value(data)
+    if isinstance(value, str) and not (isinstance(domain, Listed) and domain.index(value) is not None):
+        return read_span(value) or value
+    return value
