@@ -135,7 +135,25 @@ class Reals:
         """A cell that holds the value."""
         if isinstance(value, str) or not self.low <= value <= self.high:
             return None
-        return max(0, bisect_right(range(self.size), value, key=self.edge) - 1)
+        return min(self.edges_to(value), self.size) - 1
+
+    def edges_to(self, value: float) -> int:
+        """How many of the `size + 1` edges are at most the value."""
+        if not self.low <= value < self.high:
+            return 0 if value < self.low else self.size + 1
+        below, above = 0, self.size
+        guess = (value - self.low) / self.precision
+        middle = int(guess) if guess < above else above - 1
+        # The guess is nearly always right or next to it, unless the cells are finer than floats.
+        near = 2
+        while above - below > 1:
+            if self.edge(middle) <= value:
+                below, middle = middle, middle + 1
+            else:
+                above, middle = middle, middle - 1
+            if (near := near - 1) < 0:
+                middle = (below + above) // 2
+        return above
 
 
 Domain: TypeAlias = Listed | Integers | Reals

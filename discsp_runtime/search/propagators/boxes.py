@@ -72,7 +72,7 @@ def without_free(box: Box, fulls: Mapping[int, Values]) -> Box:
 
 
 def pivot_last(scope: Sequence[int], pivot: int | None) -> Sequence[int]:
-    return scope if pivot not in scope else [*(variable for variable in scope if variable != pivot), pivot]
+    return sorted(scope, key=lambda variable: variable == pivot)
 
 
 def changes_of(kept: Box, labels: Labels) -> Changes:

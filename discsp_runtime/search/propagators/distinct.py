@@ -5,10 +5,10 @@ Values are numbered across all terms. A term's image is the mask of the values t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
-from discsp_runtime.problem.domains import Value
 from discsp_runtime.problem.values import Box, Values, indices
 from discsp_runtime.search.propagators.base import Propagator
 from discsp_runtime.search.propagators.boxes import Changes, Memo
@@ -20,7 +20,7 @@ class _View:
     def __init__(self, targets: list[int]) -> None:
         self.full = (1 << len(targets)) - 1
         self._targets = targets
-        self._shift = targets[0] if targets == list(range(targets[0], targets[0] + len(targets))) else None
+        self.shift = targets[0] if targets == list(range(targets[0], targets[0] + len(targets))) else None
         self._sources: dict[int, int] = {}
         for index, target in enumerate(targets):
             self._sources[target] = self._sources.get(target, 0) | 1 << index
@@ -28,34 +28,35 @@ class _View:
         self._range = self._image(self.full)
 
     def _image(self, label: Values) -> int:
-        if self._shift is not None and isinstance(label, int):
-            return label << self._shift
+        if self.shift is not None and isinstance(label, int):
+            return label << self.shift
         return sum({1 << self._targets[index] for index in indices(label)})
 
     def preimage(self, image: int) -> int:
-        if self._shift is not None:
-            return image >> self._shift & self.full
+        if self.shift is not None:
+            return image >> self.shift & self.full
         return sum(self._sources[target] for target in indices(image & self._range))
 
 
 class AllDifferent(Propagator):
-    def __init__(self, scope: tuple[int, ...], terms: Sequence[Sequence[Value]]) -> None:
+    def __init__(self, scope: tuple[int, ...], terms: Callable[[], Sequence[Sequence[Any]]]) -> None:
         """`terms` gives, for each variable, the value of its term by index."""
         self.scope = scope
         self._terms = terms
 
     @cached_property
     def _views(self) -> list[_View]:
-        seen = dict.fromkeys(value for term in self._terms for value in term)
+        terms = list(map(tuple, self._terms()))
+        seen = dict.fromkeys(value for term in terms for value in term)
         numbers = sorted(value for value in seen if not isinstance(value, str))
         ranks = {value: rank for rank, value in enumerate([*numbers, *(v for v in seen if isinstance(v, str))])}
-        views = {term: _View([ranks[value] for value in term]) for term in set(map(tuple, self._terms))}
-        return [views[tuple(term)] for term in self._terms]
+        views = {term: _View([ranks[value] for value in term]) for term in set(terms)}
+        return [views[term] for term in terms]
 
     @cached_property
     def _plain(self) -> bool:
         """Whether every label is its own image."""
-        return all(view._shift == 0 for view in self._views)
+        return all(view.shift == 0 for view in self._views)
 
     def _images(self, labels: list[Values]) -> list[int]:
         if self._plain:

@@ -36,14 +36,14 @@ class Enumeration(Propagator):
     def explain(self, labels: Labels, pivot: int | None) -> Box:
         work = box_of(labels, self.scope)
         for variable in pivot_last(self.scope, pivot):
-            work[variable] |= self._agreeing(work, variable, self._fulls[variable], False)
+            work[variable] |= self.agreeing(work, variable, self._fulls[variable], False)
         return without_free(work, self._fulls)
 
     def holds(self, labels: Labels) -> bool:
         return self._times(labels, None) > 0 and all(self._results(labels))
 
     def widen(self, labels: Labels, variable: int, limit: Values) -> Values:
-        return labels[variable] | self._agreeing(labels, variable, limit, True)
+        return labels[variable] | self.agreeing(labels, variable, limit, True)
 
     def _times(self, labels: Labels, ignored: int | None) -> int:
         """How often the budget holds the tuples of the labels."""
@@ -62,7 +62,7 @@ class Enumeration(Propagator):
             for variable, domain in self._domains.items()
         ]
 
-    def _agreeing(self, labels: Labels, variable: int, limit: Values, wanted: bool) -> Values:
+    def agreeing(self, labels: Labels, variable: int, limit: Values, wanted: bool) -> Values:
         """New values near the label with which every tuple of the other labels tests as wanted."""
         label, times = labels[variable], self._times(labels, variable)
         candidates = limit & ~label

@@ -22,9 +22,11 @@ WHOLE, DECIMAL, SYMBOL = 1, 2, 4
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     name: getattr(operator, name) for name in ("eq", "ne", "lt", "le", "gt", "ge")
 }
+MIRRORED = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "gt": "lt", "ge": "le"}
+NEGATED = {"eq": "ne", "ne": "eq", "lt": "ge", "le": "gt", "gt": "le", "ge": "lt"}
 TRUTHS = frozenset({*COMPARISONS, "and", "or", "not", "in", "all_different"})
 ANALYTIC = frozenset({"sqrt", "exp", "log", "sin", "cos"})
-_TAKE_SYMBOLS = frozenset({*COMPARISONS, "in", "all_different", "min", "max"})
+_TAKE_SYMBOLS = frozenset({*COMPARISONS, "in", "all_different"})
 _MAY_OVERFLOW = frozenset({"add", "sub", "mul", "div", "floordiv"})
 
 
@@ -47,12 +49,9 @@ def kind_of_call(call: Call, kinds: Sequence[int]) -> int:
         return DECIMAL
     if name in ("if", "element"):
         return reduce(operator.or_, kinds[1:], 0) or WHOLE
-    union = reduce(operator.or_, kinds, 0)
-    if name in ("min", "max"):
-        return union
     if name == "pow" and not (isinstance(last := call.arguments[1], Constant) and is_natural(last.value)):
         return WHOLE | DECIMAL
-    return union & ~SYMBOL or WHOLE
+    return reduce(operator.or_, kinds) & ~SYMBOL or WHOLE
 
 
 def is_natural(value: Value) -> bool:
@@ -77,9 +76,17 @@ def valuation(expression: Expression, names: Sequence[str], domains: Sequence[Do
     return value
 
 
-def test(expression: Expression, names: Sequence[str], domains: Sequence[Domain]) -> Function:
+def tester(expression: Expression, names: Sequence[str], domains: Sequence[Domain]) -> Function:
     """Whether the values of `names` satisfy an expression, as something true or false."""
     return valuation(truth(expression), names, domains)
+
+
+def apply(name: str, operands: Sequence[Any]) -> Any:
+    """An arithmetic operator on numbers; None where it is undefined."""
+    try:
+        return _finite(_UNARY[name](operands[0]) if name in _UNARY else reduce(_BINARY[name], operands))
+    except UNDEFINED:
+        return None
 
 
 def truth(expression: Expression) -> Expression:
@@ -122,6 +129,11 @@ def _call(call: Call, parts: list[Function]) -> Function:
         if isinstance(last := call.arguments[1], Constant) and not isinstance(constant := last.value, str):
             return lambda values: combine(left(values), constant)
         return lambda values: combine(left(values), right(values))
+    if name in ("and", "or") and len(parts) == 2:
+        left, right = parts
+        if name == "and":
+            return lambda values: bool(left(values) and right(values))
+        return lambda values: bool(left(values) or right(values))
     if name == "and":
         return lambda values: all(part(values) for part in parts)
     if name == "or":

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import repeat
 
-from discsp_runtime.problem.domains import Domain, Integers
+from discsp_runtime.problem.domains import Domain, Integers, Value
 from discsp_runtime.problem.expressions import Call, Expression, Variable
 from discsp_runtime.problem.model import Table
 from discsp_runtime.problem.values import Box, Values, indices
 from discsp_runtime.search.propagators import evaluation
 from discsp_runtime.search.propagators.base import Binary, Propagator, Rows
 from discsp_runtime.search.propagators.boxes import Changes, Memo, shared, without_free
-from discsp_runtime.search.propagators.evaluation import COMPARISONS, Function
+from discsp_runtime.search.propagators.evaluation import COMPARISONS, MIRRORED, Function
 from discsp_runtime.search.propagators.space import Space, mask_of, values_of
-
-_MIRRORED = {"eq": "eq", "ne": "ne", "lt": "gt", "le": "ge", "gt": "lt", "ge": "le"}
 
 
 def has_formula(expression: Expression, space: Space) -> bool:
@@ -36,12 +34,12 @@ def expression_pair(expression: Expression, names: Sequence[str], space: Space) 
         name = expression.operator
         rows = shared(
             (name, first, second),
-            lambda: (_formula_rows(name, first, second), _formula_rows(_MIRRORED[name], second, first)),
+            lambda: (_formula_rows(name, first, second), _formula_rows(MIRRORED[name], second, first)),
         )
     else:
         rows = shared(
             space.shape(expression, names),
-            lambda: tested_rows(evaluation.test(expression, names, domains), first, second),
+            lambda: tested_rows(evaluation.tester(expression, names, domains), first, second),
         )
     return Binary(space.numbers[names[0]], space.numbers[names[1]], *rows)
 
@@ -75,7 +73,7 @@ def table_pair(table: Table, space: Space) -> Binary:
     @cache
     def both() -> tuple[list[int], list[int]]:
         forward, backward = [0] * first.size, [0] * second.size
-        lefts, rights = Memo(lambda value: _matching(first, value), 4096), Memo(lambda v: _matching(second, v), 4096)
+        lefts, rights = (Memo(partial(_matching, domain), 4096) for domain in (first, second))
         for one, other in table.rows:
             (left, left_mask), (right, right_mask) = lefts[one], rights[other]
             for index in left:
@@ -90,7 +88,7 @@ def table_pair(table: Table, space: Space) -> Binary:
     return Binary(one, other, Rows(lambda index: both()[0][index]), Rows(lambda index: both()[1][index]))
 
 
-def _matching(domain: Domain, value: int | float | str | None) -> tuple[Sequence[int], int]:
+def _matching(domain: Domain, value: Value | None) -> tuple[Sequence[int], int]:
     if value is None:
         return range(domain.size), (1 << domain.size) - 1
     index = domain.index(value)

@@ -13,8 +13,8 @@ from discsp_runtime.search.propagators import evaluation
 from discsp_runtime.search.propagators.evaluation import DECIMAL, SYMBOL, WHOLE
 
 _ALWAYS_DEFINED = frozenset({"eq", "ne", "in", "all_different"})
-_ORDERING = frozenset({"lt", "le", "gt", "ge", "min", "max"})
-_DEFINED_ON_NUMBERS = frozenset({"and", "or", "not", "neg", "abs"})
+_ORDERING = frozenset({"lt", "le", "gt", "ge"})
+_DEFINED_ON_NUMBERS = frozenset({"and", "or", "not", "neg", "abs", "min", "max"})
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,9 @@ class Space:
         names = variables_of(expression)
         if len(names) <= 1 and all(map(self.small, names)):
             return None not in self.tabulate(expression, names[0] if names else None)
-        from discsp_runtime.search.propagators.planting import plant
+        from discsp_runtime.search.propagators.intervals.planting import plant
 
-        root = plant(expression, self)[0]
+        root = plant(expression, self)
         return root.forward({number: self.domains[number].full for number in self.scope(names)}) and not root.doubtful
 
     def _plainly_total(self, expression: Expression) -> bool:
@@ -90,7 +90,7 @@ class Space:
 
     def shape(self, expression: Expression, names: Sequence[str]) -> Hashable:
         """A key that is equal for expressions that differ only in the names of their variables."""
-        parts: list[Hashable] = []
+        parts: list[object] = []
         for domain in self.domains_of(names):
             # 1 == 1.0, but they do not compute alike.
             parts.append((domain, tuple(map(type, domain.values))) if isinstance(domain, Listed) else domain)

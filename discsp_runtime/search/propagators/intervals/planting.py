@@ -1,0 +1,153 @@
+"""From an expression to a tree of nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+from discsp_runtime.problem.domains import Integers, Listed, Reals, Value
+from discsp_runtime.problem.expressions import POWER_BITS, Call, Constant, Expression, Variable, variables_of
+from discsp_runtime.search.propagators.evaluation import ANALYTIC, COMPARISONS, SYMBOL, TRUTHS
+from discsp_runtime.search.propagators.intervals.choices import (
+    Comparison,
+    Conditional,
+    Element,
+    Junction,
+    Membership,
+    Number,
+)
+from discsp_runtime.search.propagators.intervals.nodes import Finite, Fixed, Node, Operation, Reading, Real
+from discsp_runtime.search.propagators.scales import Levels, linear
+from discsp_runtime.search.propagators.space import Space
+
+_FLOAT_BITS = 1024
+
+
+def plant(expression: Expression, space: Space, reading: Reading | None = None) -> Node:
+    return _Planter(expression, space, reading or Reading()).node(expression)
+
+
+class _Planter:
+    def __init__(self, root: Expression, space: Space, reading: Reading) -> None:
+        self._root = root
+        self._space = space
+        self._reading = reading
+        self._among_reals = space.real(variables_of(root))
+
+    def node(self, expression: Expression, bare: bool = False) -> Node:
+        """`bare` says that it is compared directly with another leaf, so that no rounding can come between them."""
+        return self._leaf(expression, False, bare) or self._call(expression)
+
+    def _number(self, expression: Expression, bare: bool = False) -> Node:
+        if leaf := self._leaf(expression, True, bare):
+            return leaf
+        node = self._call(expression)
+        return Number(node, self._first_code) if self._space.kind(expression) & SYMBOL else node
+
+    def _truth(self, expression: Expression) -> Node:
+        if isinstance(expression, Call) and expression.operator in TRUTHS:
+            return self.node(expression)
+        return Comparison("ne", self._number(expression), Fixed(0), self._reading)
+
+    def _leaf(self, expression: Expression, numeric: bool, bare: bool) -> Node | None:
+        """A variable, or anything with one small variable at most, which is tabulated and so exact."""
+        space, names = self._space, variables_of(expression)
+        if not names:
+            return Fixed(self._coded(space.tabulate(expression, None)[0], numeric), self._among_reals and not bare)
+        variable, domain = space.numbers[names[0]], space.domain(names[0])
+        if isinstance(expression, Variable):
+            if isinstance(domain, Reals):
+                return Real(variable, domain, self._reading, bare)
+            if isinstance(domain, Integers):
+                return Finite(variable, linear(domain, 1))
+        if len(names) > 1 or not space.small(names[0]):
+            return None
+        return Finite(variable, Levels([self._coded(value, numeric) for value in space.tabulate(expression, names[0])]))
+
+    def _call(self, call: Expression) -> Node:
+        assert isinstance(call, Call)
+        name, arguments = call.operator, call.arguments
+        if name in COMPARISONS:
+            return self._comparison(name, *arguments)
+        if name in ("and", "or"):
+            return Junction([self._truth(argument) for argument in arguments], int(name == "or"))
+        if name == "not":
+            return Comparison("eq", self._number(arguments[0]), Fixed(0), self._reading)
+        if name == "if":
+            return Conditional(self._truth(arguments[0]), [self.node(arguments[2]), self.node(arguments[1])])
+        if name == "element":
+            return Element(self._number(arguments[0], bare=True), [self.node(item) for item in arguments[1:]])
+        if name in ("in", "all_different"):
+            return self._equalities(name, arguments)
+        if name == "mul" and len(arguments) == 2 and repr(arguments[0]) == repr(arguments[1]):
+            name, arguments = "square", arguments[:1]
+        elif name in ("add", "mul", "min", "max") and len(arguments) == 1:
+            return self._number(arguments[0])
+        operands = [self._number(argument) for argument in arguments]
+        exact = name not in ANALYTIC and name != "div" and (name != "pow" or self._natural(operands[1]))
+        return Operation(name, operands, exact)
+
+    def _natural(self, exponent: Node) -> bool:
+        scope = self._space.scope(variables_of(self._root))
+        fulls = {variable: self._space.domains[variable].full for variable in scope}
+        return exponent.forward(fulls) and exponent.span[0] >= 0
+
+    def _comparison(self, name: str, left: Expression, right: Expression) -> Node:
+        bare = all(isinstance(side, Variable) or not variables_of(side) for side in (left, right))
+        if name in ("eq", "ne"):
+            return Comparison(name, self.node(left, bare), self.node(right, bare), self._reading)
+        if self._space.kind(left) & self._space.kind(right) & SYMBOL:
+            return Comparison(name, self.node(left), self.node(right), self._reading, self._first_code)
+        return Comparison(name, self._number(left, bare), self._number(right, bare), self._reading)
+
+    def _equalities(self, name: str, arguments: tuple[Expression, ...]) -> Node:
+        if name == "in":
+            items = [self._coded(item.value, False) for item in arguments[1:] if isinstance(item, Constant)]
+            if len(items) == len(arguments) - 1:
+                return Membership(self.node(arguments[0]), items, self._reading)
+            pairs = [self._comparison("eq", arguments[0], item) for item in arguments[1:]]
+        else:
+            pairs = [self._comparison("ne", *pair) for pair in combinations(arguments, 2)]
+        junction = Junction(pairs, int(name == "in")) if pairs else Fixed(1)
+        partial = [self.node(argument) for argument in arguments if not self._space.total(argument)]
+        if not partial:
+            return junction
+        # A junction stops early, but these operators evaluate every argument, and so does an element.
+        checked = Element(Fixed(0), [junction, *partial])
+        return Comparison("ne", checked, Fixed(0), self._reading)
+
+    def _coded(self, value: Value | None, numeric: bool) -> Any:
+        if not isinstance(value, str):
+            return value
+        return None if numeric else self._codes[value]
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        """Symbols in their order as text."""
+        symbols = sorted({value for value in self._written(self._root) if isinstance(value, str)})
+        return {symbol: self._first_code + rank for rank, symbol in enumerate(symbols)}
+
+    @cached_property
+    def _first_code(self) -> int:
+        return 2 << _FLOAT_BITS + self._bits(self._root)
+
+    def _bits(self, expression: Expression) -> int:
+        """A bound on the size of every integer that evaluation meets."""
+        if isinstance(expression, Call):
+            own = POWER_BITS if expression.operator == "pow" else len(expression.arguments)
+            return own + sum(map(self._bits, expression.arguments))
+        return max((value.bit_length() for value in self._written(expression) if isinstance(value, int)), default=0)
+
+    def _written(self, expression: Expression) -> Iterator[Value]:
+        """The constants, the listed values and the ends of the integer domains."""
+        if isinstance(expression, Constant):
+            yield expression.value
+        elif isinstance(expression, Call):
+            for argument in expression.arguments:
+                yield from self._written(argument)
+        elif isinstance(domain := self._space.domain(expression.name), Listed):
+            yield from domain.values
+        elif isinstance(domain, Integers):
+            yield from (domain.spans[0][0], domain.spans[-1][1])

@@ -1,0 +1,122 @@
+"""Random expressions of every operator, on every sort of domain, against the checker."""
+
+import random
+
+import pytest
+
+from discsp_runtime.problem.domains import Integers, Listed, Reals
+from discsp_runtime.problem.evaluation import Undefined, evaluate
+from discsp_runtime.problem.expressions import Call, Constant, Variable
+from discsp_runtime.problem.model import Requirement
+from discsp_runtime.search.propagators import build
+from discsp_runtime.search.propagators.intervals import bounded
+from propagators.contract import ROUNDS, Subject, Wide, check_contract, integers
+
+COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
+LINEAR = ["add", "add", "sub", "neg", "scaled", "scaled", "mul", "abs", "min", "max", "truth", "if", "element"]
+WHOLE = [*LINEAR, "floordiv", "mod", "pow", "square"]
+EVERY = [*WHOLE, "div", "div", "sqrt", "exp", "log", "sin", "cos"]
+
+SMALL = [integers(0, 1), integers(0, 3), integers(-3, 3), Integers.of([(-2, -1), (2, 2), (5, 7)]), Listed((2, 0, -1))]
+LISTED = [Listed(("b", "a", "c")), Listed(("a", 0, 1, "d")), Listed((0.1, 0.2, 0.3, -1.5)), Listed((1, 2.0, 0.5, 0))]
+HUGE = [
+    integers(0, 10**9),
+    integers(-2000, 3000),
+    integers(-(2**70), 2**70),
+    Integers.of([(-9, 9), (2**53 - 9, 2**53 + 2000)]),
+]
+REALS = [
+    Reals(0.0, 1.0, 0.1),
+    Reals(-2.0, 2.0, 0.25),
+    Reals(-10.0, 10.0, 0.001),
+    Reals(0.3, 1e6, 0.07),
+    Reals(-1e300, 1e300, 1e290),
+]
+WHOLE_CONSTANTS = [-2, -1, 0, 0, 1, 1, 2, 2, 3, 7]
+DECIMALS = [*WHOLE_CONSTANTS, 0.1, 0.3, 0.5, -1.5, 2.0, 1e308, 2**53 + 1]
+
+FAMILIES = {
+    "linear": (SMALL, LINEAR, WHOLE_CONSTANTS),
+    "whole": (SMALL, WHOLE, WHOLE_CONSTANTS),
+    "listed": (SMALL + LISTED * 2, EVERY, [*DECIMALS, "a", "c", "e"]),
+    "intervals": ([Wide(domain.spans) for domain in SMALL[:4]] + SMALL[:2], WHOLE, WHOLE_CONSTANTS),
+    "huge": (HUGE + SMALL[:2], WHOLE, [*WHOLE_CONSTANTS, 1000, 10**9, 2**53]),
+    "huge floats": (HUGE + LISTED, EVERY, [*DECIMALS, "a", 10**400]),
+    "reals": (REALS, EVERY, DECIMALS),
+    "mixed": (REALS[:3] * 2 + SMALL + LISTED + HUGE[:2], EVERY, [*DECIMALS, "a"]),
+}
+
+
+class Generator:
+    def __init__(self, rng, domains, operators, constants):
+        self.rng, self.operators, self.constants = rng, operators, constants
+        self.variables = {name: rng.choice(domains) for name in "wxyz"[: rng.randint(1, 4)]}
+
+    def some(self, make, depth, least, most):
+        return tuple(make(depth - 1) for _ in range(self.rng.randint(least, most)))
+
+    def term(self, depth):
+        rng = self.rng
+        if depth <= 0 or rng.random() < 0.25:
+            return Variable(rng.choice(list(self.variables))) if rng.random() < 0.75 else self.constant()
+        name = rng.choice(self.operators)
+        if name == "truth":
+            return self.condition(depth - 1)
+        if name == "square":
+            return Call("mul", (self.term(depth - 1),) * 2)
+        if name == "scaled" or (name in ("pow", "mod", "floordiv") and rng.random() < 0.6):
+            return Call("mul" if name == "scaled" else name, (self.term(depth - 1), self.constant()))
+        if name == "if":
+            return Call(name, (self.condition(depth - 1), *self.some(self.term, depth, 2, 2)))
+        if name == "element":
+            return Call(name, (self.term(rng.randint(0, 1)), *self.some(self.term, depth - 1, 1, 4)))
+        if name in ("add", "mul", "min", "max"):
+            return Call(name, self.some(self.term, depth, 1, 4 if name == "add" else 3))
+        count = 2 if name in ("sub", "div", "floordiv", "mod", "pow") else 1
+        return Call(name, self.some(self.term, depth, count, count))
+
+    def constant(self, _=0):
+        return Constant(self.rng.choice(self.constants))
+
+    def condition(self, depth):
+        rng = self.rng
+        name = rng.choice(COMPARISONS * 2 + ["and", "or", "or", "or", "not", "if", "in", "all_different", "term"])
+        if name in COMPARISONS or depth <= 0:
+            left = self.term(depth)
+            right = self.attained(left) if rng.random() < 0.4 else self.term(depth - 1)
+            return Call(rng.choice(COMPARISONS), (left, right))
+        if name == "in":
+            return Call(name, (self.term(depth - 1), *self.some(rng.choice([self.term, self.constant]), 1, 0, 3)))
+        if name == "all_different":
+            return Call(name, self.some(self.term, rng.randint(1, 2), 0, 4))
+        if name == "term":
+            return self.term(depth)
+        return Call(name, self.some(self.condition, depth, *{"not": (1, 1), "if": (3, 3)}.get(name, (1, 3))))
+
+    def attained(self, term):
+        """A value that a term takes, so that equations have solutions and comparisons have boundaries."""
+        point = {name: domain.value(self.rng.randrange(domain.size)) for name, domain in self.variables.items()}
+        try:
+            return Constant(evaluate(term, point))
+        except Undefined:
+            return self.constant()
+
+
+@pytest.mark.parametrize("form", ["chosen", "untabulated", "tree"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_agrees_with_the_checker(family, form, monkeypatch):
+    if form != "chosen":
+        for limit in ("_ROWS_LIMIT", "_SMALL_TABLE", "_LARGE_TABLE"):
+            monkeypatch.setattr(build, limit, 0)
+        monkeypatch.setattr(bounded, "_ENUMERATED", 1)
+    if form == "tree":
+        monkeypatch.setattr(build, "_structured", lambda *_: None)
+    for seed in range(70 * ROUNDS):
+        rng = random.Random(f"{family} {form} {seed}")
+        generator = Generator(rng, *FAMILIES[family])
+        expression = generator.condition(rng.randint(1, 3))
+        try:
+            check_contract(Subject(Requirement(expression), generator.variables), rng, trials=6)
+        except Exception as error:
+            error.add_note(f"seed {seed}: {expression} on {generator.variables}")
+            raise
