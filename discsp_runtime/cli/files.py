@@ -115,8 +115,7 @@ def split(file: str, out: str, **reading: Any) -> None:
 @click.command()
 @_reading
 @click.argument("result", type=_INPUT)
-@click.pass_context
-def check(ctx: click.Context, file: str, result: str, **reading: Any) -> None:
+def check(file: str, result: str, **reading: Any) -> None:
     """Check a result against a problem.
 
     RESULT is what --json prints. Exit status: 0 it holds, 1 it does not, 3 the checker cannot tell.
@@ -135,7 +134,7 @@ def check(ctx: click.Context, file: str, result: str, **reading: Any) -> None:
     for line in (*found.faults[:_MOST_FAULTS], *more, *found.undecided, *found.remarks):
         click.echo(f"  {plain(line)}")
     if found.faults or found.undecided:
-        ctx.exit(FAILED if found.faults else NO_ANSWER)
+        raise click.exceptions.Exit(FAILED if found.faults else NO_ANSWER)
 
 
 class _Families(click.Group):

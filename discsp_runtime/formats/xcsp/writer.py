@@ -67,9 +67,10 @@ class _Writer:
         if not self.domains:
             raise InputError("XCSP3 needs at least one variable")
         listed = {value for d in self.domains.values() if isinstance(d, Listed) for value in d.values}
-        first = max((value + 1 for value in listed if isinstance(value, int)), default=0)
+        whole = {value for value in listed if not isinstance(value, str) and value % 1 == 0}
+        first = int(max(whole, default=-1)) + 1
         # In the order of their text, so that `<` on symbols keeps its meaning.
-        others = sorted((value for value in listed if not isinstance(value, int)), key=str)
+        others = sorted(listed - whole, key=str)
         self.codes: dict[Value, int] = {value: code for code, value in enumerate(others, first)}
         self.arrays = _arrays(problem.variables)
         self.ids: dict[tuple[str | None, str], str] = {(None, n): n for cells in self.arrays.values() for n in cells}
@@ -213,7 +214,8 @@ class _Translator:
                 if not any(isinstance(term, Constant) for _, term in weighted):
                     listed = f"<list> {' '.join(self._number(term) for _, term in weighted)} </list>"
                     weights = f"<coeffs> {' '.join(str(weight) for weight, _ in weighted)} </coeffs>"
-                    return f"<sum{note}> {listed} {weights} <condition> ({operator},{self._number(limit)}) </condition> </sum>"
+                    bound = f"<condition> ({operator},{self._number(limit)}) </condition>"
+                    return f"<sum{note}> {listed} {weights} {bound} </sum>"
         return f"<intension{note}> {whole} </intension>"
 
     def _number(self, node: Expression) -> str:
@@ -233,12 +235,9 @@ class _Translator:
         if isinstance(node, Call):
             return self._call(node.operator, node.arguments)
         if isinstance(node, Constant):
-            if isinstance(node.value, float) or not (isinstance(node.value, int) or node.value in self.writer.codes):
+            if isinstance(node.value, float) or (isinstance(node.value, str) and node.value not in self.writer.codes):
                 raise _Inexpressible
-            return _Term(
-                str(node.value if isinstance(node.value, int) else self.writer.code(node.value)),
-                isinstance(node.value, str),
-            )
+            return _Term(str(self.writer.code(node.value)), isinstance(node.value, str))
         domain = self.domains[node.name]
         if isinstance(domain, Listed) and not all(isinstance(value, str) for value in domain.values):
             raise _Inexpressible
