@@ -69,6 +69,12 @@ def _settings(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]
 
 
 _COUNT = click.IntRange(min=1)
+READING_FLAGS = (
+    click.option("--agents", type=_COUNT, metavar="N", help="Cut the file into N agents."),
+    click.option("--colors", type=_COUNT, metavar="K", help="The number of colours for a DIMACS graph."),
+    click.option("--hard-above", type=float, metavar="COST", help="Read a cost of COST or more as forbidden."),
+    click.option("--hard-only", is_flag=True, help="Leave out objectives and soft costs."),
+)
 _JOB_FLAGS = (
     click.argument("file", type=click.Path(allow_dash=True, readable=False)),
     click.option(
@@ -96,10 +102,7 @@ _JOB_FLAGS = (
     click.option("--all", is_flag=True, help="List every solution."),
     click.option("--explain", is_flag=True, help="Shrink a conflict until no agent can be left out."),
     click.option("--slots", type=_COUNT, metavar="K", help="Search K parts of the space side by side."),
-    click.option("--agents", type=_COUNT, metavar="N", help="Cut the file into N agents."),
-    click.option("--colors", type=_COUNT, metavar="K", help="The number of colours for a DIMACS graph."),
-    click.option("--hard-above", type=float, metavar="COST", help="Read a cost of COST or more as forbidden."),
-    click.option("--hard-only", is_flag=True, help="Leave out objectives and soft costs."),
+    *READING_FLAGS,
     click.option("--trace", type=click.Path(dir_okay=False), help="Record the messages, for `discsp view`."),
     click.option(
         "--output", type=click.Choice(["table", "json", "competition"]), help="The result's form.  [default: table]"

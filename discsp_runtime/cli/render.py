@@ -21,7 +21,12 @@ _MOST_NAMES = 12
 
 
 def finish(result: Result, output: str, problem: Problem | None = None) -> NoReturn:
-    """Print a result as table, json or competition (which needs the problem), and exit with its status."""
+    """Print a result, and exit with its status."""
+    raise click.exceptions.Exit(show(result, output, problem))
+
+
+def show(result: Result, output: str, problem: Problem | None = None) -> int:
+    """Print a result as table, json or competition (which needs the problem), and return the exit status."""
     if output == "json":
         click.echo(json.dumps(result.to_json()))
     elif output == "competition":
@@ -33,7 +38,7 @@ def finish(result: Result, output: str, problem: Problem | None = None) -> NoRet
     else:
         sections = (_verdict, _values, _conflict, _disclosed, _costs)
         click.echo("\n\n".join(filter(None, ("\n".join(section(result)) for section in sections))))
-    raise click.exceptions.Exit(NO_ANSWER if result.status == "unknown" else ANSWERED)
+    return NO_ANSWER if result.status == "unknown" else ANSWERED
 
 
 def _verdict(result: Result) -> Iterator[str]:
