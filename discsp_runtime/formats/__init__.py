@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import os
 import re
@@ -53,10 +54,16 @@ def loads(
     if hard_above is not None and not hard_above > 0:
         raise InputError(f"--hard-above must be above 0, not {hard_above}")
     text = decode(data, source)
+    # Reading makes many objects and frees few, so collecting cycles meanwhile would only cost time.
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         return _read(text, source, Options(default_name(source), agents, colors, hard_above, hard_only))
     except InputError as error:
         raise InputError(error.cause, source, error.line) from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _read(text: str, source: str, options: Options) -> Problem:
@@ -74,8 +81,10 @@ def _read(text: str, source: str, options: Options) -> Problem:
         return xcsp.read(text, options)
     from discsp_runtime.formats.tree import read_json, read_yaml
 
-    if not start.startswith("{"):
+    if not start.startswith(("{", "//")):
         return _from_tree(read_yaml(text, source), source, options)
+    # Editors let people put comment lines into JSON.
+    text = re.sub(r"^[ \t]*+//.*", "", text, flags=re.M) if "//" in text else text
     try:
         return _from_tree(read_json(text, source), source, options)
     except json.JSONDecodeError:

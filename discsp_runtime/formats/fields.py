@@ -9,7 +9,7 @@ from types import TracebackType
 from discsp_runtime.errors import InputError
 from discsp_runtime.formats import limits
 from discsp_runtime.formats.tree import Entries, line_of
-from discsp_runtime.formats.wording import shown, suggestion
+from discsp_runtime.formats.wording import SPLIT_AT_COMMA, shown, suggestion
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
@@ -88,6 +88,8 @@ def fields(data: object, known: Sequence[str], what: str, *, strict: bool = True
             hint = suggestion(key, known) or f"; the keys are {', '.join(known)}"
             if key.isdigit() and value is None:
                 hint = "; write decimals with a point, not a comma"
+            elif ")" in key and value is None:
+                hint = SPLIT_AT_COMMA
             raise InputError(f"unknown key {shown(written)}{hint}", line=line)
     return found if isinstance(data, Entries) else dict(found)
 

@@ -8,7 +8,6 @@ from discsp_runtime.errors import InputError
 from discsp_runtime.formats import limits
 from discsp_runtime.formats.tokens import Vocabulary
 from discsp_runtime.formats.wording import shown, suggestion
-from discsp_runtime.problem.domains import Listed
 from discsp_runtime.problem.evaluation import TooLarge, Undefined, evaluate
 from discsp_runtime.problem.expressions import POWER_BITS, Call, Constant, Expression, Variable
 
@@ -41,7 +40,6 @@ class _Checker:
     def __init__(self, vocabulary: Vocabulary, budget: int) -> None:
         self.vocabulary, self.budget = vocabulary, budget
         self.variables_seen = 0
-        self.listed: dict[int, _Kind] = {}
 
     def kind(self, node: Expression, depth: int) -> _Kind:
         self.budget -= 1
@@ -57,17 +55,13 @@ class _Checker:
         kinds = [self.kind(argument, depth + 1) for argument in node.arguments]
         if node.operator == "pow" and seen == self.variables_seen:
             _check_power(node)
-        return _NUMBER if all(kind is _NUMBER for kind in kinds) else _with_symbols(node, kinds)
+        return _NUMBER if kinds.count(_NUMBER) == len(kinds) else _with_symbols(node, kinds)
 
     def _variable(self, name: str) -> _Kind:
         self.variables_seen += 1
-        domain = self.vocabulary.domain(name)
-        if not isinstance(domain, Listed):
-            return _NUMBER
-        if id(domain) not in self.listed:
-            symbols = frozenset(value for value in domain.values if isinstance(value, str))
-            self.listed[id(domain)] = _Kind(len(symbols) < domain.size, symbols) if symbols else _NUMBER
-        return self.listed[id(domain)]
+        if (symbols := self.vocabulary.symbols_of(name)) and (domain := self.vocabulary.domain(name)):
+            return _Kind(len(symbols) < domain.size, symbols)
+        return _NUMBER
 
 
 def _check_power(node: Call) -> None:

@@ -16,7 +16,7 @@ from discsp_runtime.formats.syntax import parse, unparse
 from discsp_runtime.formats.terms import Row, fitted
 from discsp_runtime.formats.tokens import Vocabulary
 from discsp_runtime.formats.tree import line_of, number
-from discsp_runtime.formats.wording import shown, suggestion
+from discsp_runtime.formats.wording import SPLIT_AT_COMMA, shown, suggestion
 from discsp_runtime.problem.domains import Domain, Listed, Reals, Value
 from discsp_runtime.problem.model import Agent, Constraint, Predicate, Problem, Requirement, Table
 
@@ -131,10 +131,11 @@ def _constraints(holder: Mapping[str, object], vocabulary: Vocabulary) -> list[C
 
 
 def _constraint(data: object, vocabulary: Vocabulary, line: int | None) -> Constraint:
-    if isinstance(data, str | int):
+    if isinstance(data, str | bool):
         return _requirement(data, vocabulary, None, line)
     if not isinstance(data, Mapping):
-        raise InputError(f"a constraint is an expression or a mapping, not {shown(data)}")
+        hint = "; write decimals with a point, not a comma" if isinstance(data, int) else ""
+        raise InputError(f"a constraint is an expression or a mapping, not {shown(data)}{hint}")
     given = fields(data, ("name", "scope", *_FORMS), "a constraint")
     forms = [form for form in _FORMS if form in given]
     if len(forms) != 1:
@@ -164,7 +165,8 @@ def _requirement(text: object, vocabulary: Vocabulary, name: str | None, line: i
         expression = parse(text, vocabulary)
         check_condition(expression, vocabulary)
     except InputError as error:
-        raise InputError(f"in {shown(text)}: {error.cause}") from None
+        hint = SPLIT_AT_COMMA if error.cause.startswith("the expression ends where ','") else ""
+        raise InputError(f"in {shown(text)}: {error.cause}{hint}") from None
     return Requirement(expression, name=name, line=line)
 
 

@@ -22,6 +22,9 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*(?:<\?xml[^>]*encoding\s*=\s*["']|#[^\n]*coding[:=]\s*)([\w.-]{1,30})""", re.I)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
+# No Western word has three accents in a row, or a sign among its letters; but other scripts and UTF-8 then do.
+_GARBLED = "[^\x00-\x7f\xa0]{3}|\ufffd|[ÂÃ][^\x00-\x7f\xc0-\xff]|[A-Za-z][£¥³¹¿][A-Za-z]"
+_FENCED = re.compile(r"(\s*)```\w*(\n.*\n)```\s*", re.S)
 _MIB = 2**20
 
 
@@ -46,6 +49,8 @@ def decode(data: bytes, source: str) -> str:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"this is not a text file: it holds the control character {control[0]!r}", source, line)
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]
     if not text or text.isspace():
         raise InputError("the file is empty", source)
     if text.isascii():
@@ -99,9 +104,23 @@ def _characters(data: bytes, source: str) -> str:
     declared = _DECLARED.match(data)
     named = declared[1].decode().lower() if declared else ""
     legacy = [named] if re.match(r"windows|cp|iso|latin|koi|mac|shift|euc|gb|big5", named) else []
-    for encoding in ("utf-8", *legacy, "cp1252"):
+    for encoding in ("utf-8", *legacy, *(["mbcs"] if sys.platform == "win32" else [])):
         try:
             return data.decode(encoding)
         except (UnicodeError, LookupError):
             continue
-    return data.decode("latin-1")
+    return _western(data, source)
+
+
+def _western(data: bytes, source: str) -> str:
+    """Bytes with no stated encoding as Windows-1252, unless that would garble a name. Comments may be garbled."""
+    text = data.decode("cp1252", "replace")
+    for line, content in enumerate(text.splitlines(), 1):
+        if not content.isascii() and re.search(_GARBLED, re.sub(r"^\s*[cC]\s.*|(^|\s)#.*|<!--.*", "", content)):
+            raise InputError(
+                "the text is neither UTF-8 nor Western European, and its code page cannot be told; save it as UTF-8, "
+                "or name the code page in a first line such as `# coding: cp1251` or in the XML declaration",
+                source,
+                line,
+            )
+    return text.replace("\ufffd", "?")

@@ -36,7 +36,7 @@ Token = tuple[str, str, int]
 
 def is_bare(name: str) -> bool:
     """Whether a name is one token without backticks."""
-    match = _TOKEN.fullmatch(name)
+    match = _TOKEN.match(name)
     return match is not None and match["name"] == name
 
 
@@ -47,7 +47,9 @@ class Vocabulary:
         self._domains = domains
         self._outer = outer
         listed = {id(domain): domain for domain in domains.values() if isinstance(domain, Listed)}
-        self._symbols = {value for domain in listed.values() for value in domain.values if isinstance(value, str)}
+        by_domain = {key: frozenset(v for v in domain.values if isinstance(v, str)) for key, domain in listed.items()}
+        self._symbols_of = {name: by_domain[id(domain)] for name, domain in domains.items() if id(domain) in listed}
+        self._symbols = frozenset[str]().union(*by_domain.values())
         lengths: dict[str, set[int]] = {}
         for word in (*domains, *self._symbols):
             first = _TOKEN.match(word)
@@ -57,6 +59,9 @@ class Vocabulary:
 
     def domain(self, name: str) -> Domain | None:
         return self._domains.get(name) or (self._outer.domain(name) if self._outer else None)
+
+    def symbols_of(self, name: str) -> frozenset[str]:
+        return self._symbols_of.get(name) or (self._outer.symbols_of(name) if self._outer else frozenset())
 
     def is_symbol(self, word: str) -> bool:
         return word in self._symbols or (self._outer is not None and self._outer.is_symbol(word))

@@ -129,6 +129,8 @@ def _syntax_error(error: Any, text: str, source: str) -> InputError:
         cause += '; write a star in quotes: "*"'
     elif re.match(r""" *(- +|require: +)["'`\[].*[=<>]""", line):
         cause += "; put an expression that starts with a bracket, a quote or a backtick in parentheses"
+    elif re.search(r"[\[{].*(\bin +|\w\()\[", line):
+        cause += "; inside [...] or {...}, put an expression that has brackets in quotes"
     return InputError(cause, source, mark.line + 1)
 
 

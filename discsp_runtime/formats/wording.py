@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import islice
 
+SPLIT_AT_COMMA = "; inside [...] or {...} a comma ends the expression, so put it in quotes"
+
 
 def shown(value: object) -> str:
     """A short description of something found in a file."""

@@ -63,6 +63,7 @@ SAVINGS = {
     "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: text.replace("  ", "\t"),
     "padding": lambda text: "\n\n" + text.replace("\n", " \t\n\n"),
+    "pasted from Markdown": lambda text: f"```text\n{text.strip()}\n```\n",
     "no final line end": str.rstrip,
     "capitals": lambda text: re.sub(
         r"\b(variables|constraints|owns|remote|intension|intention|gt|p cnf)\b", lambda m: m[0].upper(), text
@@ -83,6 +84,12 @@ def test_a_file_reads_the_same_however_it_was_saved(text, saving):
 def test_a_declared_code_page_is_used():
     text = "# coding: cp1251\nvariables: {день: [среда]}"
     assert read(text.encode("cp1251")).variables == {"день": Listed(("среда",))}
+
+
+@pytest.mark.parametrize("saved", ["среда".encode("cp1251"), "星期三".encode("gbk"), "é".encode() + b"a\xe9"])
+def test_an_unknown_code_page_is_not_guessed(saved):
+    assert re.match("file, line 2: .*code page", refusal(b"variables:\n  day: [" + saved + b"]"))
+    assert read(b"variables:\n  day: [1] # " + saved).variables
 
 
 def test_constraints_keep_their_lines_and_names():
@@ -148,6 +155,10 @@ def test_merges_and_aliases():
         ("día != mié", "{scope: [día], allowed: [[*]]}", 9, "write a star in quotes"),
         ("día != mié", "{scope: [día], function: print}", 9, "no file can hold"),
         ("día != mié", "!!python/name:print ''", 9, "tag"),
+        ("día != mié", "{require: max(start, 1) > 9}", 9, "put it in quotes"),
+        ("día != mié", "{require: start in [9, 10]}", 9, "has brackets in quotes"),
+        ("bob: remote", "bob: {constraints: [max(start, 1) > 9]}", 12, "put it in quotes"),
+        ("bob: remote", "bob: {constraints: [start > 9,5]}", 12, "decimals with a point"),
         ("name: café", "format: 2\nnovelty: 1", 1, "newer"),
         ("name: café", 'name: "a\\e[31m"', 1, "'a\\x1b[31m' holds a control character"),
         ("bob: remote", "bob: remote\n---\na: 1", 14, "second YAML document"),
@@ -166,7 +177,7 @@ def test_a_table_on_a_real_is_refused():
 
 def test_json_is_the_same_format_and_its_refusals_have_lines():
     text = json.dumps(to_document(read(NATIVE)), indent="\t")
-    assert read(text) == read(NATIVE)
+    assert read(text) == read("// a comment\n" + text) == read(NATIVE)
     assert re.match(r"file, line \d+: .*'strat'", refusal(text.replace("start >", "strat >")))
     assert re.match(r"file, line 3: .*'format' is given twice", refusal(text.replace('"name"', '"format"', 1)))
 

@@ -26,7 +26,8 @@ ARITIES = {
     **dict.fromkeys(("neg", "abs", "not", "sqrt", "exp", "log", "sin", "cos"), (1, 1)),
     **dict.fromkeys(("sub", "div", "floordiv", "mod", "pow", "eq", "ne", "lt", "le", "gt", "ge"), (2, 2)),
     **dict.fromkeys(("add", "mul", "min", "max", "and", "or", "in", "all_different"), (1, 4)),
-    "if": (3, 3), "element": (2, 4),
+    "if": (3, 3),
+    "element": (2, 4),
 }
 
 
@@ -80,6 +81,10 @@ def test_odd_names_and_symbols_may_be_written_bare():
     assert [term.name for term in parsed.arguments] == list(DOMAINS)[2:10]
     parsed = parse("day in [mon, 'wed', 09:30, 007, day off, “mon”]", DOMAINS)
     assert [term.value for term in parsed.arguments[1:]] == [*DOMAINS["day"].values, "mon"]
+
+
+def test_an_array_may_be_named_like_a_keyword():
+    assert parse(unparse(Variable("if[0]")), {"if[0]": SMALL}) == Variable("if[0]")
 
 
 def test_long_sums_and_conjunctions_are_flat():

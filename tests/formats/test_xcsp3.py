@@ -260,7 +260,9 @@ def test_declarations():
     assert {name: domain.spans for name, domain in problem.variables.items()} == {
         **dict.fromkeys("ab", ((1, 1), (3, 4))),
         **dict.fromkeys(("m[0][0]", "m[0][1]"), ((0, 1),)),
-        "m[1][1]": ((7, 7),), "n[0]": ((6, 6),), "n[1]": ((5, 5),),
+        "m[1][1]": ((7, 7),),
+        "n[0]": ((6, 6),),
+        "n[1]": ((5, 5),),
     }
     assert through_xcsp3(problem) == solutions(problem)
 

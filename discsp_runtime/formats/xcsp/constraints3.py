@@ -62,6 +62,7 @@ def _extension(known: References, element: Element) -> None:
         raise InputError("<extension> needs either <supports> or <conflicts>")
     text = rows.text
     if len(scope) == 1 and text and not text.startswith("("):
+        known.draft.charge(text.count(" "))
         if ".." in text:
             inside = call("or", *(between(scope[0], *span) for span in spans(text)))
             known.draft.require(inside if supports else call("not", inside))
@@ -215,6 +216,7 @@ def _equal(known: References, terms: Terms, others: Terms) -> None:
 
 def _transitions(known: References, element: Element) -> list[tuple[str, Value, str]]:
     rows = split_tuples(element.need("transitions").text)
+    known.draft.charge(len(rows))
     if any(len(row) != 3 for row in rows):
         raise InputError("a transition is (state,value,state)")
     return [(source, known.value(letter), target) for source, letter, target in rows]
