@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from discsp_runtime.cli.group import FAILED, NO_ANSWER
+from discsp_runtime.cli.options import READING_FLAGS
 from discsp_runtime.cli.terminal import counted, plain
 from discsp_runtime.errors import InputError
 
@@ -24,16 +25,9 @@ _INPUT = click.Path(allow_dash=True, readable=False)
 
 def _reading(command: Callable[..., None]) -> Callable[..., None]:
     """FILE, and the flags that say how to read it."""
-    count = click.IntRange(min=1)
-    for decorate in (
-        click.option("--hard-only", is_flag=True, help="Leave out objectives and soft costs."),
-        click.option("--hard-above", type=float, metavar="COST", help="Read a cost of COST or more as forbidden."),
-        click.option("--colors", type=count, metavar="K", help="The number of colours for a DIMACS graph."),
-        click.option("--agents", type=count, metavar="N", help="Cut the file into N agents."),
-        click.argument("file", type=_INPUT),
-    ):
+    for decorate in reversed(READING_FLAGS):
         command = decorate(command)
-    return command
+    return click.argument("file", type=_INPUT)(command)
 
 
 def _writing(command: Callable[..., None]) -> Callable[..., None]:

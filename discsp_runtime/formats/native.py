@@ -13,7 +13,7 @@ from discsp_runtime.formats.native_domains import domain_document, read_domain, 
 from discsp_runtime.formats.options import default_name
 from discsp_runtime.formats.partition import deal
 from discsp_runtime.formats.syntax import parse, unparse
-from discsp_runtime.formats.terms import Row, fitted
+from discsp_runtime.formats.terms import Row, fitted, strangers
 from discsp_runtime.formats.tokens import Vocabulary
 from discsp_runtime.formats.tree import line_of, number
 from discsp_runtime.formats.wording import SPLIT_AT_COMMA, shown, suggestion
@@ -192,7 +192,7 @@ def _rows(data: object, scope: Sequence[str], domains: Sequence[Domain]) -> list
     columns: list[Sequence[Any]] = list(zip(*rows, strict=True))
     for at, (name, domain, column) in enumerate(zip(scope, domains, columns, strict=False)):
         # Most columns hold nothing but values of the domain, and are then checked one distinct value at a time.
-        if set(map(type, column)) <= {int, str} and all(v != "*" and domain.index(v) is not None for v in set(column)):
+        if set(map(type, column)) <= {int, str} and "*" not in column and not strangers(column, domain):
             continue
         values = []
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from discsp_runtime.problem.domains import Domain, Value
+from discsp_runtime.problem.domains import Domain, Integers, Value
 from discsp_runtime.problem.expressions import Call, Constant, Expression
 
 COMPARISONS = frozenset({"eq", "ne", "lt", "le", "gt", "ge"})
@@ -48,18 +48,26 @@ def between(term: Expression, first: int, last: int) -> Expression:
     return call("and", call("ge", term, first), call("le", term, last))
 
 
+def strangers(column: Iterable[Value | None], domain: Domain) -> set[Value]:
+    """The values that are outside a domain."""
+    # Most of a large table's time goes here, and most values are integers of the first span.
+    low, high = domain.spans[0] if isinstance(domain, Integers) else (1, 0)
+    unsure = [value for value in set(column) if not (type(value) is int and low <= value <= high)]
+    return {value for value in unsure if value is not None and domain.index(value) is None}
+
+
 def fitted(
     scope: Sequence[str], rows: Iterable[Row], domains: Sequence[Domain]
 ) -> tuple[tuple[str, ...], tuple[Row, ...]]:
     """A table's scope and rows, without repeated variables and without rows that no assignment can match."""
     kept = tuple(rows)
     outside = {
-        at: strangers
+        at: found
         for at, (column, domain) in enumerate(zip(zip(*kept, strict=True), domains, strict=False))
-        if (strangers := {value for value in set(column) if value is not None and domain.index(value) is None})
+        if (found := strangers(column, domain))
     }
     if outside:
-        kept = tuple(row for row in kept if not any(row[at] in strangers for at, strangers in outside.items()))
+        kept = tuple(row for row in kept if not any(row[at] in found for at, found in outside.items()))
     distinct = tuple(dict.fromkeys(scope))
     if len(distinct) < len(scope):
         merged = (_merged(scope, row) for row in kept)
