@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from operator import or_
 from typing import TypeAlias
 
 from discsp_runtime.problem.domains import Domain, Value
@@ -20,16 +22,59 @@ _COVER_LIMIT = 512
 """The most classes of tuples that a proof of covering goes through."""
 
 
-class Column:
+class Column(ABC):
     """The rows that match each value of one variable."""
 
-    def __init__(self, full: Values, named: dict[int, int], stars: int, height: int) -> None:
+    def __init__(self, full: Values, height: int) -> None:
         self.full = full
+        self.rows = Memo(self._rows, max(16, min(1024, (1 << 21) // (height + 1))))
+
+    @abstractmethod
+    def _rows(self, label: Values) -> int:
+        """The rows that match some value of a label."""
+
+    @abstractmethod
+    def touched(self, rows: int, among: Values) -> Values:
+        """The values that one of the rows matches."""
+
+    @abstractmethod
+    def classes(self, label: Values) -> list[int]:
+        """The rows that match each value of a label. One whose rows include another's may be left out."""
+
+
+class SetColumn(Column):
+    """Each of a few rows holds a set of values."""
+
+    def __init__(self, full: Values, cells: Sequence[Values]) -> None:
+        super().__init__(full, len(cells))
+        self._cells = cells
+        self._regions: dict[int, Values] = {0: full}
+        for row, cell in enumerate(cells):
+            self._regions = {
+                rows | bit: part
+                for rows, region in self._regions.items()
+                for bit, part in ((0, region & ~cell), (1 << row, region & cell))
+                if part
+            }
+
+    def _rows(self, label: Values) -> int:
+        return mask_of(cell & label for cell in self._cells)
+
+    def touched(self, rows: int, among: Values) -> Values:
+        return among & reduce(or_, (self._cells[row] for row in indices(rows)), 0)
+
+    def classes(self, label: Values) -> list[int]:
+        return [rows for rows, region in self._regions.items() if region & label]
+
+
+class ValueColumn(Column):
+    """Each row holds one value or a star."""
+
+    def __init__(self, full: Values, named: dict[int, int], stars: int, height: int) -> None:
+        super().__init__(full, height)
         self.stars = stars
         self.matching = {index: rows | stars for index, rows in named.items()}
         self.named = set_of(named, full)
-        self.rows = Memo(self._rows, max(16, min(1024, (1 << 21) // (height + 1))))
-        """The rows that match some value of a label."""
 
     def _rows(self, label: Values) -> int:
         rows = self.stars
@@ -38,7 +83,6 @@ class Column:
         return rows
 
     def touched(self, rows: int, among: Values) -> Values:
-        """The values that one of the rows matches."""
         if rows & self.stars:
             return among
         matching = self.matching
@@ -53,7 +97,6 @@ class Column:
         return set_of((index for index, mine in matching.items() if mine & rows and contains(among, index)), among)
 
     def classes(self, label: Values) -> list[int]:
-        """The rows that match each value of a label. A value that no row names stands for all, as it has the fewest."""
         return [self.stars] if label & ~self.named else [self.matching[index] for index in indices(label)]
 
 
@@ -170,7 +213,7 @@ def _suffixes(columns: list[tuple[int, Column]], labels: list[Values]) -> list[i
 def listed_content(table: Table, domains: Sequence[Domain]) -> Content:
     height = len(table.rows)
     rows = (1 << height) - 1
-    columns = []
+    columns: list[Column] = []
     for at, domain in enumerate(domains):
         places: dict[Value | None, list[int]] = {}
         for place, row in enumerate(table.rows):
@@ -183,7 +226,7 @@ def listed_content(table: Table, domains: Sequence[Domain]) -> Content:
                 rows &= ~_bits(found, height)
             else:
                 named[index] = _bits(found, height)
-        columns.append(Column(domain.full, named, stars, height))
+        columns.append(ValueColumn(domain.full, named, stars, height))
     return (columns, rows, None) if table.allowed else (columns, None, rows)
 
 
@@ -198,11 +241,11 @@ def tested_content(test: Function, domains: Sequence[Domain]) -> Content:
     """A row for every tuple of a few small domains."""
     height = stride = math.prod(domain.size for domain in domains)
     everything = (1 << height) - 1
-    columns = []
+    columns: list[Column] = []
     for domain in domains:
         starts = everything // ((1 << stride) - 1)
         stride //= domain.size
         first = starts * ((1 << stride) - 1)
-        columns.append(Column(domain.full, {at: first << at * stride for at in range(domain.size)}, 0, height))
+        columns.append(ValueColumn(domain.full, {at: first << at * stride for at in range(domain.size)}, 0, height))
     allowed = mask_of(map(test, product(*map(values_of, domains))))
     return columns, allowed, everything ^ allowed

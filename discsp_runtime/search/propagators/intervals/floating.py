@@ -167,7 +167,7 @@ def _raised(base: float, exponent: float) -> float:
 def _magnitudes(a: Span, b: Span, error: float = _LIBRARY_ERROR) -> Span:
     """Powers of bases that are not negative. They are monotone in each operand, so the corners bound them."""
     corners = [_raised(abs(base), exponent) for base in a for exponent in b]
-    return _unsigned(_loose(min(corners), max(corners), error))
+    return (0.0, 0.0) if a[1] == 0 < b[0] else _unsigned(_loose(min(corners), max(corners), error))
 
 
 def _parity(b: Span) -> int | None:

@@ -211,6 +211,8 @@ class Operation(Node):
             b = operand.span
             if rounds:
                 a, b = floats(a), floats(b)
+                if a[0] == -INF or a[1] == INF or b[0] == -INF or b[1] == INF:
+                    doubtful = True  # An integer may be too large to become a float.
             if rule.doubtful and rule.doubtful(a, b):
                 doubtful = True
             if (z := rule.enclose(a, b)) is None:
