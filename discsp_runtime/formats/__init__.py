@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from discsp_runtime.errors import InputError
 from discsp_runtime.formats import limits
 from discsp_runtime.formats.options import Options, default_name
+from discsp_runtime.formats.terms import check_rows
 from discsp_runtime.formats.text import decode, read_bytes
 from discsp_runtime.problem.model import Problem
 
@@ -81,6 +82,8 @@ def _read(text: str, source: str, options: Options) -> Problem:
         return xcsp.read(text, options)
     from discsp_runtime.formats.tree import read_json, read_yaml
 
+    # Rows are counted in the text, since parsing so many would take minutes.
+    check_rows(sum(map(text.count, ("], [", "],[", "],\n", "]\n", "- - ", "|"))))
     if not start.startswith(("{", "//")):
         return _from_tree(read_yaml(text, source), source, options)
     # Editors let people put comment lines into JSON.

@@ -112,8 +112,6 @@ class Draft:
         if key not in self._fitted:
             if wrong := set(map(len, rows)) - {len(scope)}:
                 raise InputError(f"a tuple has {min(wrong)} values, but the scope has {len(scope)} variables")
-            if len(rows) > limits.TABLE_ROWS:
-                raise InputError(f"the table has more rows than the limit of {limits.TABLE_ROWS:,}")
             self.charge(len(rows))
             self._fitted[key] = rows, fitted(scope, rows, domains)[1]
         self._add(Table(distinct, self._fitted[key][1], allowed, name=self.name, line=self.line))

@@ -13,7 +13,7 @@ from discsp_runtime.formats.native_domains import domain_document, read_domain, 
 from discsp_runtime.formats.options import default_name
 from discsp_runtime.formats.partition import deal
 from discsp_runtime.formats.syntax import parse, unparse
-from discsp_runtime.formats.terms import Row, fitted, strangers
+from discsp_runtime.formats.terms import Row, check_rows, fitted, strangers
 from discsp_runtime.formats.tokens import Vocabulary
 from discsp_runtime.formats.tree import line_of, number
 from discsp_runtime.formats.wording import SPLIT_AT_COMMA, shown, suggestion
@@ -180,8 +180,7 @@ def _finite_domain(name: str, vocabulary: Vocabulary) -> Domain:
 
 
 def _rows(data: object, scope: Sequence[str], domains: Sequence[Domain]) -> list[Row]:
-    if isinstance(data, list | tuple) and len(data) > limits.TABLE_ROWS:
-        raise InputError(f"the table has more rows than the limit of {limits.TABLE_ROWS:,}")
+    check_rows(len(data) if isinstance(data, list | tuple) else 0)
     rows: list[Row] = []
     for row, line in items(data, "a table"):
         cells = row if isinstance(row, list | tuple) else (row,)

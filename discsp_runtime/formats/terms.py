@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats import limits
 from discsp_runtime.problem.domains import Domain, Integers, Value
 from discsp_runtime.problem.expressions import Call, Constant, Expression
 
@@ -46,6 +48,11 @@ def among(term: Expression, values: Sequence[Expression]) -> Expression:
 
 def between(term: Expression, first: int, last: int) -> Expression:
     return call("and", call("ge", term, first), call("le", term, last))
+
+
+def check_rows(count: int) -> None:
+    if count > limits.TABLE_ROWS:
+        raise InputError(f"there are more table rows than the limit of {limits.TABLE_ROWS:,}")
 
 
 def strangers(column: Iterable[Value | None], domain: Domain) -> set[Value]:

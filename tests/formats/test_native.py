@@ -262,6 +262,7 @@ WIDE = '<array id="x" size="[10000]"> 0 1 </array>'
         (lambda: "a: " + "[" * 500, "nested deeper"),
         (lambda: '{"a": ' + "[" * 5000, "nested deeper"),
         (lambda: "<instance>" + "<a>" * 5000, "nested deeper"),
+        (lambda: "a: [" + "[],[" * (limits.TABLE_ROWS + 1), "more table rows than the limit"),
         (lambda: ALIASES, "aliases repeat"),
         (lambda: '<!DOCTYPE a [<!ENTITY e "x">]><instance>&e;</instance>', "entities"),
         (lambda: "p cnf 99999999999 0", "limit of 1,000,000"),
@@ -273,7 +274,7 @@ WIDE = '<array id="x" size="[10000]"> 0 1 </array>'
         (lambda: xcsp3("<allEqual> 1x99999999999 </allEqual>"), "expand to more than the limit"),
         (lambda: xcsp3(f"<intension> {'div(' * 40}x[0]{',x[1])' * 40} </intension>"), "repeats its parts"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_small_file_with_a_vast_meaning_is_refused(text, cause):
     assert cause in refusal(text())

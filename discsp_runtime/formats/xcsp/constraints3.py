@@ -190,11 +190,9 @@ def _channel(known: References, element: Element) -> None:
 
 
 def _no_overlap(known: References, element: Element) -> None:
-    def boxes(part: Element) -> list[list[Expression]]:
-        several = element.need("origins").text.startswith("(")
-        return known.matrix(part) if several else [[term] for term in known.terms(part)]
-
-    origins, lengths = boxes(element.need("origins")), boxes(element.need("lengths"))
+    parts = element.need("origins"), element.need("lengths")
+    boxes = any(part.text.startswith("(") for part in parts)
+    origins, lengths = (known.matrix(part) if boxes else [[term] for term in known.terms(part)] for part in parts)
     decompose.no_overlap(known.draft, origins, lengths, element.flag("zeroignored", True))
 
 

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from itertools import product
 
 from discsp_runtime.errors import InputError
-from discsp_runtime.formats import limits
 from discsp_runtime.formats.draft import Draft
 from discsp_runtime.formats.fields import Place
 from discsp_runtime.formats.native_domains import domain_of, read_span, read_value
-from discsp_runtime.formats.terms import COMPARISONS, Row, between, call
+from discsp_runtime.formats.terms import COMPARISONS, Row, between, call, check_rows
 from discsp_runtime.formats.wording import shown
 from discsp_runtime.formats.xcsp import functional
 from discsp_runtime.formats.xcsp.decompositions import Condition, equal_lengths
@@ -21,7 +20,7 @@ from discsp_runtime.problem.domains import Domain, Integers, Value
 from discsp_runtime.problem.expressions import Constant, Expression, Variable
 
 _COMPACT = re.compile(r"([^\[(),]+)((?:\[[-0-9.]*\])+)")
-_REPEATED = re.compile(r"([-+]?[0-9]+|\*)x([0-9]+)")
+_REPEATED = re.compile(r"([-+0-9.]+|\*)x([0-9]+)")
 _PADDING = re.compile(r"(?<=[(\[{,]) | (?=[)\]},\[])| (?=\.\.)|(?<=[0-9]\.\.) ")
 _CONDITION = re.compile(r"\((\w+),(.+)\)")
 
@@ -187,8 +186,7 @@ class References:
     def tuples(self, text: str) -> list[Row]:
         """The rows of a table. A group's constraints share them."""
         if text not in self._tuples:
-            if text.count("(") > limits.TABLE_ROWS:
-                raise InputError(f"the table has more rows than the limit of {limits.TABLE_ROWS:,}")
+            check_rows(text.count("("))
             rows = split_tuples(text)
             values = {word: None if word == "*" else self.value(word) for word in {w for row in rows for w in row}}
             self._tuples[text] = [tuple(map(values.__getitem__, row)) for row in rows]

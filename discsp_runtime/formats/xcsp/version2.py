@@ -12,7 +12,7 @@ from discsp_runtime.formats.costs import INFINITE, Costs, read_cost
 from discsp_runtime.formats.draft import Draft
 from discsp_runtime.formats.fields import Place, name_of
 from discsp_runtime.formats.options import Options
-from discsp_runtime.formats.terms import Row
+from discsp_runtime.formats.terms import Row, check_rows
 from discsp_runtime.formats.wording import shown, suggestion
 from discsp_runtime.formats.xcsp import functional
 from discsp_runtime.formats.xcsp.elements import INTEGER, Element, integer, spans
@@ -182,6 +182,7 @@ class _Reader:
 def _tuples(relation: Element, soft: bool) -> tuple[list[Row], dict[Row, float]]:
     """The rows of `1 2|3 4`, and their costs in `5: 1 2|3 4`, where a cost holds until the next one."""
     relation.only(())
+    check_rows(relation.text.count("|") + 1)
     rows: list[Row] = []
     costs: dict[Row, float] = {}
     numbers = {
