@@ -18,6 +18,8 @@ ANSWERED, FAILED, BAD_INPUT, NO_ANSWER, INTERRUPTED = 0, 1, 2, 3, 130
 
 _MODULES = {
     "solve": ("solve", "algorithms"),
+    "view": ("view",),
+    "bench": ("bench",),
     "files": ("check", "split", "convert", "generate", "schema"),
     "remote": ("submit", "jobs", "result", "cancel"),
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -120,6 +121,8 @@ def job_options(command: Callback) -> Callback:
 
         if as_json and output not in (None, "json"):
             raise click.UsageError(f"--json and --output {output} ask for different forms.")
+        if trace and os.path.exists(trace) and os.path.exists(file) and os.path.samefile(trace, file):
+            raise click.UsageError("--trace would overwrite the problem file.")
         reading = {key: flags.pop(key) for key in ("agents", "colors", "hard_above", "hard_only")}
         asked = ("algorithm", "settings", "seed", "timeout", "all", "explain", "slots")
         options = Options(**{key: flags.pop(key) for key in asked})

@@ -12,6 +12,7 @@ from discsp_runtime.cli.terminal import counted, plain, width
 _QUIET_SECONDS = 0.7
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 10.0
+_BAR = 24
 
 
 class Counts(Protocol):
@@ -48,6 +49,12 @@ class ProgressLine:
         if progress.solutions:
             parts.append(counted(progress.solutions, "solution"))
         self.say(f"searching: {', '.join(parts)}")
+
+    def bar(self, done: int, total: int, noun: str, before: int = 0) -> None:
+        """Show a share of the work, of which `before` was done when the line began."""
+        left = (time.monotonic() - self._start) * (total - done) / max(1, done - before)
+        estimate = f"{left:.0f} s" if left < 100 else f"{left / 60:.0f} min"
+        self.say(f"[{'#' * (_BAR * done // total):.<{_BAR}}] {done:,} of {total:,} {noun}, about {estimate} left")
 
     def say(self, text: str) -> None:
         """Show any state, such as whom a job waits for."""

@@ -1,0 +1,18 @@
+# Three hard random classes on a network where each message takes one tick: the cost is sequential messages.
+name: random-messages
+timeout: 30
+latency: 1
+algorithms: [auto, abt, aas2, dmac, abtr-wc2]
+problems:
+  - group: sparse
+    generate: random
+    sizes: {variables: 20, values: 10, density: 0.2, tightness: 0.65}
+    seeds: 0..24
+  - group: dense
+    generate: random
+    sizes: {variables: 16, values: 8, density: 0.7, tightness: 0.33}
+    seeds: 0..24
+  - group: colouring
+    generate: coloring
+    sizes: {vertices: 60, edges: 138, colors: 3}
+    seeds: 0..24

@@ -1,0 +1,1 @@
+"""`discsp bench`: problems by algorithms by seeds, each answer checked."""

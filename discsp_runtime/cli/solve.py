@@ -1,0 +1,89 @@
+"""`discsp solve` and `discsp algorithms`."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from discsp_runtime.cli.options import Job, job_options
+from discsp_runtime.cli.progress import ProgressLine
+from discsp_runtime.cli.render import finish, show
+from discsp_runtime.cli.terminal import table
+from discsp_runtime.cli.watch import Stopped, Watch
+
+if TYPE_CHECKING:
+    from discsp_runtime.problem.model import Problem
+    from discsp_runtime.protocol.plan import Options
+    from discsp_runtime.protocol.result import Result
+
+
+@click.command()
+@job_options
+@click.option("--latency", metavar="TICKS", help="Simulate a network whose messages take 1, or 1..20, ticks.")
+@click.option(
+    "--processes", type=click.IntRange(min=1), metavar="N", help="Run a broker and N agent processes on loopback."
+)
+def solve(job: Job, latency: str | None, processes: int | None) -> None:
+    """Solve a problem file on this machine.
+
+    Nothing else needs to run. FILE may be `-` for standard input.
+    """
+    from discsp_runtime.library.asking import latency_range
+    from discsp_runtime.library.solving import running
+    from discsp_runtime.problem.model import Problem
+    from discsp_runtime.protocol.result import Result
+
+    if latency is not None and processes is not None:
+        raise click.UsageError("--latency simulates a network and --processes uses a real one; choose one.")
+    ticks = None if latency is None else latency_range(latency)
+    options = dataclasses.replace(job.options, private=True)
+    problem = Problem("", {}, ())
+    try:
+        with Watch(options.timeout) as watch:
+            problem = job.load()
+            if processes:
+                watch.release()
+                options = dataclasses.replace(options, timeout=watch.left())
+                finish(_on_processes(problem, options, processes, job.trace), job.output, problem)
+            with running(problem, options, ticks, job.trace) as run:
+                watch.defer()
+                with ProgressLine() as line:
+                    while run.advance():
+                        if watch.reason:
+                            run.stop(watch.reason)
+                        elif line.due:
+                            line.update(run.progress())
+                watch.release()
+                # Printed inside the block, so that a trace that cannot be finished does not cost the answer.
+                status = show(run.result(), job.output, problem)
+    except Stopped as stopped:
+        status = show(Result("unknown", options.algorithm, reason=stopped.reason), job.output, problem)
+    raise click.exceptions.Exit(status)
+
+
+def _on_processes(problem: Problem, options: Options, processes: int, trace: str | None) -> Result:
+    from discsp_runtime.net.cluster import solve_on_processes
+
+    with ProgressLine() as line:
+        return solve_on_processes(problem, options, processes, on_progress=line.update, trace=trace)
+
+
+@click.command()
+@click.option("--switches", is_flag=True, help="List the switches that --set changes.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def algorithms(switches: bool, as_json: bool) -> None:
+    """List the algorithms, those of plug-ins too."""
+    from discsp_runtime.search.presets import SWITCHES, describe
+
+    if switches:
+        entries = [{"name": key, "choices": switch.choices, "help": switch.help} for key, switch in SWITCHES.items()]
+        header = ("switch", "values", "what it sets")
+        rows = [(key, " ".join(switch.choices) or "a number", switch.help) for key, switch in SWITCHES.items()]
+    else:
+        entries = describe()
+        header = ("name", "constraints", "what it is")
+        rows = [(item["name"], "disclosed" if item["discloses"] else "private", item["summary"]) for item in entries]
+    click.echo(json.dumps(entries) if as_json else "\n".join(table(header, rows)))

@@ -1,0 +1,58 @@
+"""From keyword arguments, as a program writes them, to a job's options."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from typing import TypedDict
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.plan import Options
+
+
+class Asked(TypedDict, total=False):
+    """The keywords of every function that starts a job. Each means what the flag of its name means."""
+
+    settings: Mapping[str, str | int]
+    seed: int
+    timeout: float | None
+    all: bool
+    explain: bool
+    slots: int | None
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a Problem, from load() or build(), not {type(problem).__name__}")
+
+
+def to_options(algorithm: str, asked: Asked, *, private: bool = False) -> Options:
+    for key in asked.keys() - Asked.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {key!r}")
+    seed, timeout, slots = asked.get("seed", 0), asked.get("timeout"), asked.get("slots")
+    if not isinstance(seed, int) or not 0 <= seed < 2**63:
+        raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
+    if timeout is not None and not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
+        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    check_count("slots", slots)
+    settings = {key: str(value) for key, value in asked.get("settings", {}).items()}
+    return Options(
+        algorithm, settings, seed, timeout, asked.get("all", False), asked.get("explain", False), slots, private
+    )
+
+
+def check_count(name: str, count: int | None) -> None:
+    if count is not None and not (isinstance(count, int) and count >= 1):
+        raise InputError(f"{name} must be a whole number from 1, not {count!r}")
+
+
+def latency_range(latency: object) -> tuple[int, int]:
+    """The least and the most ticks that a message takes, from `3`, `(1, 20)` or `"1..20"`."""
+    text = "..".join(map(str, latency)) if isinstance(latency, tuple) else str(latency)
+    if match := re.fullmatch(r"([0-9]{1,9})(?:\.\.([0-9]{1,9}))?", text.strip()):
+        least, most = int(match[1]), int(match[2] or match[1])
+        if 1 <= least <= most:
+            return least, most
+    raise InputError(f"a latency is a number of ticks from 1, or a rising range such as 1..20; not {latency!r}")
