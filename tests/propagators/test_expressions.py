@@ -14,6 +14,7 @@ from propagators.contract import ROUNDS, Subject, Wide, check_contract, integers
 
 COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
 LINEAR = ["add", "add", "sub", "neg", "scaled", "scaled", "mul", "abs", "min", "max", "truth", "if", "element"]
+SUMS = ["add", "add", "sub", "neg", "scaled", "scaled", "divided"]
 WHOLE = [*LINEAR, "floordiv", "mod", "pow", "square"]
 EVERY = [*WHOLE, "div", "div", "sqrt", "exp", "log", "sin", "cos"]
 
@@ -43,6 +44,8 @@ FAMILIES = {
     "huge": (HUGE + SMALL[:2], WHOLE, [*WHOLE_CONSTANTS, 1000, 10**9, 2**53]),
     "huge floats": (HUGE + LISTED, EVERY, [*DECIMALS, "a", 10**400]),
     "reals": (REALS, EVERY, DECIMALS),
+    "linear reals": (REALS + REALS[:3] + HUGE + SMALL[:2] + LISTED[2:], SUMS, DECIMALS),
+    "linear decimals": (HUGE + SMALL + LISTED, SUMS, DECIMALS),
     "mixed": (REALS[:3] * 2 + SMALL + LISTED + HUGE[:2], EVERY, [*DECIMALS, "a"]),
 }
 
@@ -64,6 +67,8 @@ class Generator:
             return self.condition(depth - 1)
         if name == "square":
             return Call("mul", (self.term(depth - 1),) * 2)
+        if name == "divided":
+            return Call("div", (self.term(depth - 1), self.constant()))
         if name == "scaled" or (name in ("pow", "mod", "floordiv") and rng.random() < 0.6):
             return Call("mul" if name == "scaled" else name, (self.term(depth - 1), self.constant()))
         if name == "if":

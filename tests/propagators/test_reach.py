@@ -56,8 +56,9 @@ def test_a_sum_shares_its_slack():
     assert box == {"x": [(5 * 10**8, BILLION)], "y": [(5 * 10**8 + 1, BILLION)]}
 
 
-def test_a_tree_shares_its_slack():
-    box = explained(Subject("x + y <= 10", PLANE), x=7.0, y=7.0)
+@pytest.mark.parametrize("text", ["x + y <= 10", "sqrt(x + y) <= sqrt(10)"])
+def test_reals_share_the_slack(text):
+    box = explained(Subject(text, PLANE), x=7.0, y=7.0)
     assert [run for name in "xy" for run in box[name]] == [pytest.approx((5, 10), abs=0.003)] * 2
 
 

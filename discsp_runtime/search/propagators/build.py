@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from discsp_runtime.errors import DiscspError, InputError
 from discsp_runtime.problem.domains import Domain
-from discsp_runtime.problem.expressions import Call, Expression, variables_of
+from discsp_runtime.problem.expressions import Call, Expression, Variable, variables_of
 from discsp_runtime.problem.model import Constraint, Predicate, Table
 from discsp_runtime.problem.values import Box, Values
 from discsp_runtime.search.propagators import evaluation, rewriting
@@ -165,7 +165,15 @@ def _structured(call: Call, names: Sequence[str], space: Space, rewrites: int) -
     indexed = set(rewriting.selectors(call, space))
     if len(indexed) == 1 and rewrites:
         return [_cases(call, indexed.pop(), names, space, rewrites - 1)]
-    total = as_sum(call, space) if name in evaluation.COMPARISONS else None
+    if name not in evaluation.COMPARISONS:
+        return None
+    total = as_sum(call, space)
+    decimal = any(space.kind(side) & evaluation.DECIMAL for side in call.arguments)
+    # Leaves that are compared directly involve no rounding, and a margin would only blur them.
+    if decimal and name != "ne" and len(names) > 1 and not all(isinstance(side, Variable) for side in call.arguments):
+        from discsp_runtime.search.propagators.intervals.decimals import as_rounded_sum
+
+        total = as_rounded_sum(call, space)
     return None if total is None else [total]
 
 
