@@ -54,5 +54,7 @@ class Result:
     def from_json(cls, data: dict[str, Any]) -> Result:
         known = {item.name: data[item.name] for item in fields(cls) if item.name in data}
         metrics = data.get("metrics", {})
-        known["metrics"] = Metrics(**{item.name: metrics[item.name] for item in fields(Metrics) if item.name in metrics})
+        known["metrics"] = Metrics(
+            **{item.name: metrics[item.name] for item in fields(Metrics) if item.name in metrics}
+        )
         return cls(**known)

@@ -1,0 +1,91 @@
+"""From a problem, options and subscriptions to the plan of a job."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from discsp_runtime.coordination.start_order import start_order
+from discsp_runtime.errors import InputError
+from discsp_runtime.problem.domains import Reals
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.plan import Options, Placement, Plan, Subscription, Switches
+from discsp_runtime.search.presets import configure, find_algorithm
+
+MOST_SLOTS = 64
+DEFAULT_SLOTS = 4
+MOST_ENUMERATED = 100_000
+"""The largest domain that may be proposed one value at a time."""
+
+
+def check(problem: Problem, options: Options) -> None:
+    """Refuse what cannot run, before anyone waits for it."""
+    _switches(problem, options)
+
+
+def _switches(problem: Problem, options: Options) -> Switches:
+    name = options.algorithm
+    switches = configure(name, options.settings)
+    if not problem.agents:
+        raise InputError("the problem has no agents")
+    if options.slots is not None and not 1 <= options.slots <= MOST_SLOTS:
+        raise InputError(f"--slots {options.slots}: expected a whole number from 1 to {MOST_SLOTS}")
+    if (options.slots or 1) > 1 and switches.allocation == "none":
+        switches = replace(switches, allocation="reuse")
+    if switches.allocation != "none" and find_algorithm(name).node is not None:
+        raise InputError(f"{name} brings its own nodes, which do not run in slots")
+    remote = [agent.name for agent in problem.agents if agent.remote]
+    if switches.proposals == "own" and remote:
+        advice = "--set base=aas1" if name.startswith("pas") else "mas" if switches.reorder != "none" else "aas1"
+        raise InputError(
+            f"{name} would disclose the constraints of {remote[0]}, who joins with a private file: it has the last "
+            f"owner in a constraint's scope evaluate it. Use {advice} or auto, which keep constraints with their owner"
+        )
+    for variable, domain in problem.variables.items():
+        if isinstance(domain, Reals) and options.all:
+            raise InputError(f"--all cannot list the values of the real variable {variable}; use auto without --all")
+        if switches.proposals == "own" and (isinstance(domain, Reals) or domain.size > MOST_ENUMERATED):
+            advice = "--set base=auto" if name.startswith("pas") else "auto or rmas-split"
+            raise InputError(f"{name} would have to enumerate the {domain.size:,} values of {variable}. Use {advice}")
+    return switches
+
+
+def make_plan(
+    problem: Problem, options: Options, joined: Mapping[str, Subscription] | None = None
+) -> tuple[Problem, Plan]:
+    """`joined` has every remote agent's subscription. The problem returned is the one to solve."""
+    switches = _switches(problem, options)
+    numbers = {name: number for number, name in enumerate(problem.variables)}
+    scopes, owns = [], []
+    for agent in problem.agents:
+        told = (joined or {})[agent.name] if agent.remote else Subscription(agent.scope, agent.owns)
+        scopes.append(tuple(numbers[name] for name in told.scope))
+        owns.append(tuple(numbers[name] for name in told.owns))
+    plan = Plan(
+        algorithm=options.algorithm,
+        switches=switches,
+        seed=options.seed,
+        slots=1 if switches.allocation == "none" else options.slots or DEFAULT_SLOTS,
+        all=options.all,
+        explain=options.explain,
+        private=options.private,
+        scopes=tuple(scopes),
+        owns=tuple(owns),
+        remote=tuple(number for number, agent in enumerate(problem.agents) if agent.remote),
+        order=start_order(scopes) if switches.start == "scopes" else tuple(range(len(scopes))),
+    )
+    return problem, plan
+
+
+def place(problem: Problem, plan: Plan, workers: int) -> Placement:
+    """Workers are hosts 0 and up, and each remote agent has a host after them.
+
+    Each worker takes one stretch of the slots' orders, since most messages go between neighbours in a slot.
+    """
+    hosted = [agent for agent in plan.order if not problem.agents[agent].remote]
+    seats = [(slot, agent) for slot in range(plan.slots) for agent in hosted]
+    workers = min(workers, len(seats))
+    hosts = {seat: index * workers // len(seats) for index, seat in enumerate(seats)}
+    own = {agent: workers + index for index, agent in enumerate(plan.remote)}
+    agents = range(len(problem.agents))
+    return tuple(tuple(own[a] if a in own else hosts[slot, a] for a in agents) for slot in range(plan.slots))

@@ -1,0 +1,73 @@
+"""From an accepted box to the points that agents verify and the values that a result shows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from discsp_runtime.problem.domains import Domain, Integers, Reals, Value, roundest
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.problem.values import Box, Values, indices, lowest, spans
+
+Point = tuple[int, ...]
+
+SHORT_RUN = 32
+"""A longer run of integers is shown as "first..last"."""
+
+
+def pick(domain: Domain, values: Values) -> int:
+    """The first value, or of reals the cell with the roundest number in the widest range."""
+    if not isinstance(domain, Reals):
+        return lowest(values)
+    first, last = max(spans(values), key=lambda span: span[1] - span[0])
+    cell = domain.index(roundest(domain.edge(first), domain.edge(last + 1)))
+    return min(max(first, cell or 0), last)
+
+
+def choose(domains: Sequence[Domain], box: Box) -> Point:
+    return tuple(pick(domain, box.get(variable, domain.full)) for variable, domain in enumerate(domains))
+
+
+def points(domains: Sequence[Domain], box: Box) -> Iterator[Point]:
+    """All of a box, lazily: `itertools.product` would first spell out a billion values."""
+    sets = [box.get(variable, domain.full) for variable, domain in enumerate(domains)]
+    point = [lowest(values) for values in sets]
+    wheels = [(variable, indices(values)) for variable, values in enumerate(sets) if values.bit_count() > 1]
+    for _, wheel in wheels:
+        next(wheel)
+    while True:
+        yield tuple(point)
+        for at in reversed(range(len(wheels))):
+            variable, wheel = wheels[at]
+            if (index := next(wheel, None)) is not None:
+                point[variable] = index
+                break
+            wheels[at] = variable, indices(sets[variable])
+            point[variable] = next(wheels[at][1])
+        else:
+            return
+
+
+def assignment(problem: Problem, point: Point) -> dict[str, Value]:
+    return {name: domain.value(index) for (name, domain), index in zip(problem.variables.items(), point, strict=True)}
+
+
+def show_box(problem: Problem, box: Box) -> dict[str, list[Any]] | None:
+    """The box as a result gives it, unless it is a single point."""
+    named = [(name, domain, box.get(x, domain.full)) for x, (name, domain) in enumerate(problem.variables.items())]
+    if all(values.bit_count() == 1 for _, _, values in named):
+        return None
+    return {name: _show_values(domain, values) for name, domain, values in named}
+
+
+def _show_values(domain: Domain, values: Values) -> list[Any]:
+    if isinstance(domain, Reals):
+        return [{"min": domain.edge(first), "max": domain.edge(last + 1)} for first, last in spans(values)]
+    if not isinstance(domain, Integers):
+        return [domain.value(index) for index in indices(values)]
+    shown: list[Any] = []
+    for low, high in domain.spans:
+        for run in spans(values & domain.within(low, high)):
+            first, last = map(domain.value, run)
+            shown += range(first, last + 1) if last - first < SHORT_RUN else [f"{first}..{last}"]
+    return shown

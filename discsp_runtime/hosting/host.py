@@ -1,0 +1,253 @@
+"""A host: one process's share of one job, free of I/O. Frames go in, `run` does some work, and frames come out."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from discsp_runtime.coordination.findings import name_constraints
+from discsp_runtime.errors import ProtocolError
+from discsp_runtime.hosting.observing import NodeState, Observer, Step
+from discsp_runtime.hosting.search import Backup, Search, Site
+from discsp_runtime.hosting.witness import Witness
+from discsp_runtime.problem.domains import Value
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.frames import Frame
+from discsp_runtime.protocol.notices import (
+    Begin,
+    Command,
+    Counters,
+    Farewell,
+    Notice,
+    Recovery,
+    Stop,
+    Tally,
+    Verdict,
+    Verify,
+)
+from discsp_runtime.protocol.order import BROKER
+from discsp_runtime.protocol.plan import Placement, Plan
+from discsp_runtime.protocol.result import Result
+from discsp_runtime.search.roster import Roster
+from discsp_runtime.search.slots.layout import Layout
+
+__all__ = ["Backup", "Host", "NodeState", "Observer", "Step"]
+
+RUN_BUDGET = 4000
+CARRIED_LIMIT = 4
+"""More counters than this go straight to the broker, rather than ride on with search messages."""
+HELD_LIMIT = 1_000_000
+
+
+class Host:
+    """Hosts of one job in one process may share their `roster`."""
+
+    def __init__(
+        self,
+        number: int,
+        problem: Problem,
+        plan: Plan,
+        placement: Placement,
+        *,
+        incarnation: int = 0,
+        backup: Backup | None = None,
+        observers: Sequence[Observer] = (),
+        roster: Roster | None = None,
+    ) -> None:
+        roster = roster or Roster(problem, plan)
+        self._site = Site(number, incarnation, roster, Layout(roster), placement, observers)
+        self._backup = backup or []
+        self._search: Search | None = None
+        self._incarnations = {number: incarnation} if incarnation else {}
+        self._held: list[Frame] = []
+        self._notices: list[tuple[int, Notice]] = []
+        self._carried: dict[int, Counters] = {}
+        self._serial = 0
+        self._reported: object = None
+        self._witnesses: dict[int, Witness] = {}
+        self._verifying: deque[Iterator[None]] = deque()
+        self._private: dict[int, dict[int, dict[str, Value]]] = {}
+        """By request and agent, the private values that go with a point that may become the answer."""
+        self._took_part: dict[int, set[tuple[int, int]]] = {}
+        self._stop: Stop | None = None
+        self.stopped = False
+
+    def receive(self, frame: Frame) -> None:
+        if frame.target_incarnation != self._site.incarnation or self.stopped:
+            return
+        if frame.source == BROKER and len(frame.notices) == 1 and self._read_at_once(frame, frame.notices[0]):
+            return
+        search = self._search
+        if search is not None and (frame.round < search.number or self._stop is not None):
+            return
+        if frame.source_incarnation < self._incarnations.get(frame.source, 0):
+            return
+        if search is not None and not 0 <= frame.slot < len(search.offices):
+            raise ProtocolError(f"host {frame.source} names slot {frame.slot}, which this job does not have")
+        opens = frame.source == BROKER and bool(frame.notices)
+        if search is None or frame.round > search.number or frame.stage > search.offices[frame.slot].stage + opens:
+            if len(self._held) >= HELD_LIMIT:
+                raise ProtocolError(f"host {frame.source} is too far ahead")
+            self._held.append(frame)
+            return
+        if frame.source_incarnation > self._incarnations.get(frame.source, 0):
+            self._incarnations[frame.source] = frame.source_incarnation
+            search.recover(frame.source, frame.source_incarnation)
+        if frame.envelopes:
+            search.deliver(frame)
+        for notice in frame.notices:
+            if isinstance(notice, Counters):
+                self._carry(notice)
+            elif isinstance(notice, Command) and frame.source == BROKER:
+                search.obey(frame.slot, notice)
+                self._release()
+            elif not isinstance(notice, Recovery):
+                raise ProtocolError(f"host {frame.source} sent {notice.kind} out of turn")
+
+    def _read_at_once(self, frame: Frame, notice: Notice) -> bool:
+        """Handle a notice that belongs to no stage."""
+        if isinstance(notice, Verify):
+            self._verifying.append(self._verify(notice))
+        elif isinstance(notice, Stop):
+            self._stop = notice
+        elif not isinstance(notice, Begin):
+            return False
+        elif self._stop is None and (self._search is None or frame.round > self._search.number):
+            self._begin(frame.round, notice)
+        return True
+
+    def _begin(self, number: int, begin: Begin) -> None:
+        site = self._site
+        if self._search is not None:
+            self._took_part[self._search.number] = self._search.took_part()
+        elif site.incarnation:
+            peers = {host for hosts in site.placement for host in hosts} - {site.number}
+            self._notices += [(peer, Recovery()) for peer in sorted(peers)]
+        for host, incarnation in begin.incarnations:
+            self._incarnations[host] = max(incarnation, self._incarnations.get(host, 0))
+        # A backup rests on all the constraints, so it serves in the first round alone.
+        self._search = Search(site, number, begin, self._backup if number == 0 else [])
+        self._carried.clear()
+        self._release()
+
+    def _release(self) -> None:
+        held, self._held = self._held, []
+        for frame in held:
+            self.receive(frame)
+
+    def _carry(self, counters: Counters) -> None:
+        known = self._carried.get(counters.host)
+        if known is None or (counters.incarnation, counters.serial) > (known.incarnation, known.serial):
+            self._carried[counters.host] = counters
+
+    def run(self) -> bool:
+        """Do a few milliseconds of work. True if there is more."""
+        stop = self._stop
+        if stop is not None and (stop.serial < 0 or stop.serial in self._private):
+            if not self.stopped:
+                self._bid_farewell(stop)
+            return False
+        if self._verifying:
+            if next(self._verifying[0], True):
+                self._verifying.popleft()
+            return True
+        return stop is None and self._search is not None and self._search.run(RUN_BUDGET)
+
+    def _verify(self, request: Verify) -> Iterator[None]:
+        site, holds, exact, private, work = self._site, True, True, {}, 0
+        for agent, host in enumerate(site.placement[0]):
+            if host == site.number:
+                witness = self._witnesses.get(agent) or self._witnesses.setdefault(agent, Witness(site.roster, agent))
+                for point in reversed(request.points):
+                    judgement = yield from witness.judge(point)
+                    holds, exact, private[agent] = (
+                        holds and judgement.holds,
+                        exact and judgement.exact,
+                        judgement.private,
+                    )
+                    work += 1
+                    if work % 200 == 0:
+                        yield
+        if request.serial < 2:
+            self._private[request.serial] = private
+        self._notices.append((BROKER, Verdict(request.serial, holds, exact)))
+
+    def _refutation(self, stop: Stop) -> set[tuple[int, int]]:
+        search = self._search
+        pairs = search.took_part() if search and search.number == stop.proof else self._took_part.get(stop.proof, ())
+        conflict = set(stop.conflict)
+        return {pair for pair in pairs if pair[0] in conflict}
+
+    def _bid_farewell(self, stop: Stop) -> None:
+        plan = self._site.roster.plan
+        remote = set(plan.remote)
+        shown = [own for agent, own in self._private.get(stop.serial, {}).items() if agent not in remote]
+        private = {name: value for own in shown for name, value in own.items()} if plan.private else {}
+        took_part = tuple(sorted(pair for pair in self._refutation(stop) if pair[0] not in remote))
+        self._notices = [(BROKER, Farewell(self.tally(), private, took_part))]
+        self.stopped = True
+
+    def drain(self, report: bool = False) -> list[Frame]:
+        """The frames to send. With `report`, the broker gets this host's counters even while it is busy."""
+        frames = []
+        search = None if self._stop is not None else self._search
+        if search is not None:
+            for (host, slot), envelopes in search.mail.items():
+                frames.append(self._frame(host, slot))
+                frames[-1].envelopes = envelopes
+            search.mail = {}
+            self._count(search, report)
+            if self._carried:
+                # Counters ride on a search message where there is one, since its receiver must report anyway.
+                direct = report or len(self._carried) > CARRIED_LIMIT or not frames
+                carrier = next((frame for frame in frames if frame.target == BROKER), None if direct else frames[0])
+                if carrier is None:
+                    frames.append(carrier := self._frame(BROKER, 0))
+                if carrier.target == BROKER and not carrier.envelopes:
+                    self._site.by_type[Counters.kind] += 1
+                carrier.notices += self._carried.values()
+                self._carried.clear()
+        for host, notice in self._notices:
+            frames.append(self._frame(host, 0))
+            frames[-1].notices.append(notice)
+            if not isinstance(notice, Farewell):
+                self._site.by_type[notice.kind] += 1
+        self._notices.clear()
+        return frames
+
+    def _count(self, search: Search, report: bool) -> None:
+        if not report and not any(office.idle for office in search.offices):
+            return
+        site = self._site
+        slots, incarnations = tuple(office.counters() for office in search.offices), tuple(self._incarnations.items())
+        state = (search.number, incarnations, slots, site.checks if report else 0)
+        if state != self._reported:
+            self._reported = state
+            self._serial += 1
+            self._carry(Counters(site.number, site.incarnation, self._serial, incarnations, slots, self.tally()))
+
+    def _frame(self, host: int, slot: int) -> Frame:
+        site, search = self._site, self._search
+        number, stage = (0, 0) if search is None else (search.number, search.offices[slot].stage)
+        return Frame(site.number, host, number, site.incarnation, self._incarnations.get(host, 0), slot, stage)
+
+    def tally(self) -> Tally:
+        site = self._site
+        return Tally(dict(site.by_type), site.sequential, site.checks, site.nccc)
+
+    def backup(self) -> Backup:
+        """Nogoods as (slot, node, box, blame). They are facts, and hold in any run of the same problem and plan."""
+        search = self._search
+        return search.backup() if search is not None and search.number == 0 else self._backup
+
+    def own_result(self, name: str, result: Result) -> Result:
+        """The broker's result with what only this agent may know."""
+        problem, stop = self._site.roster.problem, self._stop
+        if stop is None:
+            return result
+        agent = next(number for number, agent in enumerate(problem.agents) if agent.name == name)
+        if result.assignment is not None:
+            return replace(result, assignment=result.assignment | self._private.get(stop.serial, {}).get(agent, {}))
+        pairs = (pair for pair in self._refutation(stop) if pair[0] == agent)
+        return replace(result, took_part=name_constraints(problem, pairs))

@@ -1,0 +1,89 @@
+"""What a host expects of anything that it runs: messages in, messages out, and no clock, socket or global randomness."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from discsp_runtime.errors import DiscspError
+from discsp_runtime.problem.values import Box
+from discsp_runtime.protocol.messages import INCARNATION_SHIFT, Message
+from discsp_runtime.protocol.order import Order
+from discsp_runtime.search.roster import Role, Roster
+from discsp_runtime.search.slots.layout import Layout
+
+Inbox: TypeAlias = list[tuple[int, Message]]
+"""Messages with their senders; in an outbox, with their receivers."""
+
+
+@dataclass(frozen=True)
+class Seat:
+    """All that a node is told at its start. The constraints of `muted` agents are to be left out."""
+
+    number: int
+    slot: int
+    roster: Roster
+    layout: Layout
+    order: Order
+    incarnation: int = 0
+    muted: frozenset[int] = frozenset()
+    strict: bool = False
+
+    @property
+    def role(self) -> Role:
+        return self.roster.roles[self.number]
+
+    @property
+    def first_counter(self) -> int:
+        return self.incarnation << INCARNATION_SHIFT
+
+
+class Offer(NamedTuple):
+    """A box of which every tuple suits a node, and the mask of the disclosed constraints that it satisfies."""
+
+    box: Box
+    satisfied: int = 0
+    proved: bool = True
+
+
+class Participant(ABC):
+    def __init__(self, seat: Seat) -> None:
+        self.seat = seat
+        self.order = seat.order
+        self.position = seat.order.positions.get(seat.number, 0)
+        self.outbox: Inbox = []
+        self.abroad: list[tuple[int, int, Message]] = []
+        """Messages for other slots, as (slot, receiver, message)."""
+        self.checks = 0
+
+    @abstractmethod
+    def step(self, inbox: Inbox) -> bool:
+        """Read the whole inbox, then act. True asks for another step. The first step may have no mail."""
+
+    def offer(self) -> Offer | None:
+        """What the node accepts now. The broker announces a solution when all nodes' offers meet."""
+        return None
+
+    def count(self, box: Box) -> None:
+        """The search is quiescent on this box of solutions, and must go on to others."""
+        raise DiscspError(f"{self.seat.roster.plan.algorithm} cannot list all solutions")
+
+    def recover(self, nodes: list[int], first_counter: int) -> None:
+        """These nodes have lost their state, and their counters start anew from `first_counter`."""
+        raise DiscspError(f"{self.seat.roster.plan.algorithm} cannot recover from a crash")
+
+    def known(self) -> Box:
+        """The view, for a trace."""
+        return {}
+
+    def facts(self) -> list[tuple[Box, int]]:
+        """The stored nogoods on shared variables, each with its blame."""
+        return []
+
+    def restore(self, box: Box, blame: int) -> None:  # noqa: B027
+        """Take a nogood from a backup."""
+
+    def took_part(self) -> list[tuple[int, int]]:
+        """The (agent, constraint number) pairs behind the nogoods and labels that the node has sent."""
+        return []

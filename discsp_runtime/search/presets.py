@@ -1,0 +1,177 @@
+"""The algorithms, each a preset of the kernel's switches, and what `--set` may make of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.protocol.plan import Switches
+from discsp_runtime.search.heuristics import HEURISTICS, find_heuristic
+from discsp_runtime.search.registry import installed
+
+if TYPE_CHECKING:
+    from discsp_runtime.search.participant import Participant, Seat
+
+
+class Switch(NamedTuple):
+    """With no choices, a whole number in `limits`."""
+
+    help: str
+    choices: tuple[str, ...] = ()
+    limits: tuple[int, int] = (0, 0)
+
+
+SWITCHES = {
+    "proposals": Switch("one value for own variables, or sets for all shared ones", ("own", "shared")),
+    "tags": Switch("what tells a current proposal from an old one", ("counters", "histories")),
+    "nogoods": Switch("which nogoods a node keeps", ("valid", "merged", "all", "cache")),
+    "cache": Switch("how many nogoods that are not valid the cache keeps", limits=(0, 1_000_000)),
+    "explanations": Switch("a nogood names the proposals, or the widest sets that suffice", ("proposals", "wide")),
+    "links": Switch("a new link goes to all who propose on the variable, or to one", ("all", "sources", "one-shot")),
+    "consistency": Switch("labels exchanged at every level: arc, or bounds on large domains", ("none", "arc")),
+    "start": Switch("the start order: the file's, or computed from the public scopes", ("file", "scopes")),
+    "reorder": Switch("the reordering heuristic", ("none", *HEURISTICS)),
+    "restarts": Switch("a node's backtracks before the first restart, or 0 for none", limits=(0, 1_000_000)),
+    "values": Switch("a node takes the first value, or the one that leaves most room", ("first", "room")),
+    "abstraction": Switch("what an agent's replicas do", ("none", "split", "spawn", "constraints", "clusters")),
+    "replicas": Switch("how many replicas an abstraction gives each agent", limits=(1, 8)),
+    "allocation": Switch("how slots share the space", ("none", "race", "static", "demand", "dynamic", "reuse")),
+    "split": Switch("the static split", ("prime", "greedy")),
+}
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """`node` builds what runs in each seat. Without it that is the kernel's node."""
+
+    summary: str
+    switches: Switches = field(default_factory=Switches)
+    node: Callable[[Seat], Participant] | None = None
+
+
+_ABT = Switches()
+_AAS1 = Switches(proposals="shared", tags="histories")
+_DMAC = replace(_AAS1, consistency="arc")
+_AUTO = Switches(
+    proposals="shared", nogoods="cache", explanations="wide", links="sources", start="scopes", values="room"
+)
+
+
+def _abtr(heuristic: str, summary: str) -> tuple[str, Algorithm]:
+    return f"abtr-{heuristic}", Algorithm(f"ABT with reordering: {summary}", replace(_ABT, reorder=heuristic))
+
+
+def _rmas(abstraction: str, summary: str) -> tuple[str, Algorithm]:
+    return f"rmas-{abstraction}", Algorithm(f"Replicas that {summary}", replace(_DMAC, abstraction=abstraction))
+
+
+def _pas(number: int, allocation: str, summary: str) -> tuple[str, Algorithm]:
+    return f"pas{number}", Algorithm(f"Parallel slots {summary}", replace(_ABT, allocation=allocation))
+
+
+ALGORITHMS = dict(
+    [
+        ("auto", Algorithm("AAS, tuned: a computed start order, wide nogoods and a bounded cache of them", _AUTO)),
+        ("abt", Algorithm("Asynchronous backtracking, one nogood a value", _ABT)),
+        ("aas0", Algorithm("Aggregation search with one merged conflict list", replace(_AAS1, nogoods="merged"))),
+        ("aas1", Algorithm("Aggregation search that keeps the valid nogoods", _AAS1)),
+        ("aas2", Algorithm("Aggregation search that keeps all nogoods", replace(_AAS1, nogoods="all"))),
+        ("dmac", Algorithm("AAS1 with consistency maintained at every level", _DMAC)),
+        _abtr("random", "each new value shuffles the later agents"),
+        _abtr("mindom", "the agent with the smallest domain comes next"),
+        _abtr("awc2", "a nogood's sender moves up behind its receiver"),
+        _abtr("approx-db", "the receiver's successor moves behind the sender"),
+        _abtr("db", "the receiver moves behind the sender, as in dynamic backtracking"),
+        _abtr("wc", "the sender takes the receiver's place, and the rest follow in the file's order"),
+        _abtr("wc1", "as wc, and the rest keep their last known order"),
+        _abtr("wc2", "as wc1, and every agent hears of each order"),
+        ("mas", Algorithm("Aggregation, consistency and least-volume reordering", replace(_DMAC, reorder="volume"))),
+        ("mas-restart", Algorithm("Aggregation, consistency and random restarts", replace(_DMAC, restarts=8))),
+        _rmas("split", "halve domains, in a static configuration"),
+        _rmas("spawn", "halve domains, spawned on demand"),
+        _rmas("constraints", "each enforce some of an agent's constraints"),
+        _rmas("clusters", "enforce ever finer clusterings of an agent's tuples"),
+        _pas(1, "race", "that race under different orders and share nogoods"),
+        _pas(2, "static", "on a static split of the space"),
+        _pas(3, "demand", "to which early agents deal values on demand"),
+        _pas(4, "dynamic", "that are reallocated when they fall idle"),
+        _pas(5, "reuse", "that keep their nogoods across reallocations and are handed back"),
+    ]
+)
+
+
+def _plugged_in() -> dict[str, Algorithm]:
+    found = installed("discsp.algorithms")
+    return {name: found for name, found in found.items() if isinstance(found, Algorithm) and name not in ALGORITHMS}
+
+
+def _unknown(what: str, name: str, known: list[str]) -> InputError:
+    close = get_close_matches(name.lower(), known, 1)
+    advice = f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+    return InputError(f"unknown {what} {name!r}; {advice}")
+
+
+def find_algorithm(name: str) -> Algorithm:
+    if found := ALGORITHMS.get(name) or _plugged_in().get(name):
+        return found
+    raise _unknown("algorithm", name, [*ALGORITHMS, *_plugged_in()])
+
+
+def configure(name: str, settings: Mapping[str, str]) -> Switches:
+    """A preset's switches after `--set`. `base` puts another preset inside the slots."""
+    switches = find_algorithm(name).switches
+    if "base" in settings:
+        base = find_algorithm(settings["base"])
+        if switches.allocation == "none":
+            raise InputError(f"--set base names what runs inside slots, and {name} has none; use pas1 to pas5")
+        if base.switches.allocation != "none" or base.node is not None:
+            raise InputError(f"--set base={settings['base']} cannot run inside slots; use one like abt or aas1")
+        switches = replace(base.switches, allocation=switches.allocation)
+    changes: dict[str, Any] = {key: _parse(key, text) for key, text in settings.items() if key != "base"}
+    switches = replace(switches, **changes)
+    if switches.tags == "histories" and switches.links == "sources":
+        raise InputError(
+            "tags=histories with links=sources could loop: a history is judged by all who propose on its variable. "
+            "Use links=all, as aas1 does, or tags=counters, as auto does"
+        )
+    if switches.abstraction != "none" and switches.proposals == "own":
+        raise InputError(
+            f"abstraction={switches.abstraction} needs proposals=shared, since replicas propose sets of values. "
+            f"Use rmas-{switches.abstraction}"
+        )
+    if switches.abstraction in ("split", "spawn") and (switches.reorder != "none" or switches.restarts):
+        raise InputError(
+            "domain splitting cannot be reordered: a checking replica must come after all that propose. "
+            f"Use rmas-{switches.abstraction}, or mas to reorder"
+        )
+    return switches
+
+
+def _parse(key: str, text: str) -> str | int:
+    if key not in SWITCHES:
+        raise _unknown("switch", key, [*SWITCHES, "base"])
+    switch = SWITCHES[key]
+    if switch.choices:
+        if text in switch.choices or (key == "reorder" and find_heuristic(text)):
+            return text
+        raise _unknown(f"value of {key}", text, list(switch.choices))
+    least, most = switch.limits
+    if text.isdecimal() and len(text) < 10 and least <= int(text) <= most:
+        return int(text)
+    raise InputError(f"--set {key}={text}: expected a whole number from {least} to {most}")
+
+
+def discloses(switches: Switches) -> str:
+    if switches.proposals == "own":
+        return "constraints, to the owners of their variables"
+    return "proposals, nogoods and labels" if switches.consistency != "none" else "proposals and nogoods"
+
+
+def describe() -> list[dict[str, Any]]:
+    return [
+        {"name": name, "summary": it.summary, "discloses": discloses(it.switches), "switches": asdict(it.switches)}
+        for name, it in (ALGORITHMS | _plugged_in()).items()
+    ]

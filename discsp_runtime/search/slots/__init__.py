@@ -1,0 +1,1 @@
+"""PAS: the same agents search several parts of the space at once, each in a slot."""

@@ -1,0 +1,190 @@
+"""One seeded trial: a random problem, a random way to run it, and enumeration as the judge."""
+
+import itertools
+import random
+from dataclasses import dataclass, field
+
+from discsp_runtime.errors import InputError
+from discsp_runtime.formats.native import from_document
+from discsp_runtime.problem.checker import broken
+from discsp_runtime.problem.values import contains
+from discsp_runtime.protocol.messages import COUNTED, Nogood, Propagate
+from discsp_runtime.protocol.plan import Options
+from discsp_runtime.search.presets import ALGORITHMS, SWITCHES, configure
+from discsp_runtime.simulation.driver import Run
+from discsp_runtime.simulation.network import Faults
+
+MIXED = "mixed"
+"""In the place of an algorithm's name: a random sound combination of switches."""
+
+MOST_TURNS = 200_000
+
+TEMPLATES = {
+    1: ["{0} != {k}", "{0} % 2 == 0 or {0} > {k}"],
+    2: ["{0} != {1}", "{0} < {1} + {k}", "abs({0} - {1}) != {k}", "{0} * {1} != {k}", "{0} // ({1} - 1) >= 0"],
+    3: [
+        "all_different({0}, {1}, {2})",
+        "{0} + {1} - {2} == {k}",
+        "{0} + 2 * {1} + {2} <= 3 + {k}",
+        "{0} == {1} or {2} < {k}",
+    ],
+    4: ["sum([{0}, {1}, {2}, {3}]) >= 3 + {k}", "max({0}, {1}) != min({2}, {3})"],
+}
+
+
+def random_document(rng):
+    sizes = {f"x{i}": rng.choice([1, 2, 2, 3, 3, 3, 4]) for i in range(rng.randint(1, 7))}
+    agents = {f"a{i}": {"owns": [], "constraints": []} for i in range(rng.randint(1, 6))}
+    for name in sizes:
+        if rng.random() < 0.8:
+            rng.choice(list(agents.values()))["owns"].append(name)
+    for agent in agents.values():
+        if rng.random() < 0.2:
+            agent["variables"] = {"p": "0..2"}
+    tightness = rng.uniform(0.1, 0.5)
+    for _ in range(rng.randint(0, 2 * len(sizes) + 1)):
+        agent = rng.choice(list(agents.values()))
+        known = sizes | dict.fromkeys(agent.get("variables", ()), 3)
+        scope = rng.sample(list(known), min(len(known), rng.choice([1, 2, 2, 2, 2, 2, 3, 3, 4])))
+        if rng.random() < 0.3:
+            agent["constraints"].append(rng.choice(TEMPLATES[len(scope)]).format(*scope, k=rng.randint(0, 2)))
+        else:
+            rows = itertools.product(*(range(known[name]) for name in scope))
+            forbidden = [list(row) for row in rows if rng.random() < tightness]
+            agent["constraints"].append({"scope": scope, "forbidden": forbidden})
+    variables = {name: list(range(size)) for name, size in sizes.items()}
+    return {"name": "trial", "variables": variables, "agents": agents}
+
+
+def suits(problem, agent, values):
+    domains = problem.variables | agent.variables
+    choices = itertools.product(*(map(domain.value, range(domain.size)) for domain in agent.variables.values()))
+    return any(not broken(agent, domains, values | dict(zip(agent.variables, own, strict=True))) for own in choices)
+
+
+def enumerate_points(problem):
+    """For each point of the shared space, by indices, the mask of the agents that it does not suit."""
+    names, domains = list(problem.variables), list(problem.variables.values())
+    refusals = dict.fromkeys(itertools.product(*(range(domain.size) for domain in domains)), 0)
+    for number, agent in enumerate(problem.agents):
+        scope, verdicts = [names.index(name) for name in agent.scope], {}
+        for point in refusals:
+            own = tuple(point[x] for x in scope)
+            if own not in verdicts:
+                verdicts[own] = suits(problem, agent, {names[x]: domains[x].value(point[x]) for x in scope})
+            refusals[point] |= (not verdicts[own]) << number
+    return refusals
+
+
+@dataclass
+class NogoodJudge:
+    """Holds every nogood and label against the constraints of the very agents that it blames."""
+
+    refusals: dict
+    judged: set = field(default_factory=set)
+
+    def stepped(self, step):
+        for *_, message in step.sent:
+            if isinstance(message, Nogood):
+                self.judge(message.box, message.blame)
+            elif isinstance(message, Propagate):
+                for label in message.labels:
+                    outside = label.premises.get(label.variable, -1) & ~label.values
+                    self.judge(label.premises | {label.variable: outside}, label.blame)
+
+    def judge(self, box, blame):
+        key = (frozenset(box.items()), blame)
+        if blame & COUNTED or key in self.judged:
+            return
+        self.judged.add(key)
+        for point, refusal in self.refusals.items():
+            inside = not refusal & blame >> 1 and all(contains(values, point[x]) for x, values in box.items())
+            assert not inside, f"the nogood {box} excludes {point}, which suits all that it blames"
+
+
+def random_settings(rng):
+    while True:
+        settings = {key: rng.choice(switch.choices) for key, switch in SWITCHES.items() if switch.choices}
+        for key in ("reorder", "abstraction", "allocation"):
+            if rng.random() < 0.5:
+                settings[key] = "none"
+        settings |= {"cache": str(rng.choice([0, 2, 50])), "restarts": str(rng.choice([0, 0, 0, 1]))}
+        settings["replicas"] = str(rng.randint(1, 3))
+        try:
+            configure("auto", settings)
+        except InputError:
+            continue
+        return settings
+
+
+def random_options(rng, algorithm, seed):
+    settings = random_settings(rng) if algorithm == MIXED else {}
+    if algorithm.startswith("pas"):
+        settings = rng.choice(
+            [{}, {}, {"base": "aas1"}, {"base": "aas1"}, {"base": rng.choice(["auto", "dmac", "abtr-wc"])}]
+        )
+    in_slots = algorithm.startswith("pas") or settings.get("allocation", "none") != "none"
+    return Options(
+        algorithm="auto" if algorithm == MIXED else algorithm,
+        settings=settings,
+        seed=seed,
+        all=rng.random() < 0.3,
+        explain=rng.random() < 0.3,
+        slots=rng.randint(1, 6) if in_slots else None,
+        private=True,
+    )
+
+
+def trial(algorithm, seed, faults=False):
+    """Run one trial and return its result. A failure says how to replay it."""
+    try:
+        return _trial(algorithm, seed, faults)
+    except Exception as error:
+        flags = f"--algorithm {algorithm} --first {seed} --count 1 --faults {'always' if faults else 'never'}"
+        error.add_note(f"replay with: python tests/search/soak.py {flags}")
+        raise
+
+
+def _trial(algorithm, seed, faults):
+    rng = random.Random(f"{algorithm}/{seed}")
+    problem = from_document(random_document(rng), "trial")
+    refusals = enumerate_points(problem)
+    options = random_options(rng, algorithm, seed)
+    if sum(not refusal for refusal in refusals.values()) > 60:
+        options = Options(**vars(options) | {"all": False})
+    latency = rng.choice([(1, 1), (1, 4), (1, 20), (1, 20)] + [None] * (not faults))
+    injected = Faults(rng.randint(1, 4), rng.randint(0, 2), latency[1] * rng.choice([4, 15]), 20) if faults else None
+    run = Run(problem, options, latency=latency, observers=[NogoodJudge(refusals)], faults=injected)
+    assert not all(run.advance() for _ in range(MOST_TURNS)), "the search does not end"
+    result = run.result()
+    judge_result(problem, options, refusals, result)
+    return result
+
+
+def judge_result(problem, options, refusals, result):
+    def point_of(values):
+        return tuple(domain.index(values[name]) for name, domain in problem.variables.items())
+
+    solutions = [point for point, refusal in refusals.items() if not refusal]
+    assert result.status == ("sat" if solutions else "unsat")
+    if options.all:
+        assert result.count == len(solutions)
+        assert sorted(map(point_of, result.solutions)) == solutions
+    if solutions:
+        assert point_of(result.assignment) in solutions
+        for agent in problem.agents:
+            own = {name: result.assignment[f"{agent.name}.{name}"] for name in agent.variables}
+            assert not broken(agent, problem.variables | agent.variables, result.assignment | own)
+        for values in itertools.product(*result.box.values()) if result.box else ():
+            assert not refusals[point_of(dict(zip(result.box, values, strict=True)))]
+        return
+    conflict = sum(1 << number for number, agent in enumerate(problem.agents) if agent.name in result.conflict)
+    assert all(refusal & conflict for refusal in refusals.values()), "the conflict has a solution"
+    if options.explain:
+        assert result.minimal
+        for number in range(len(problem.agents)):
+            rest = conflict & ~(1 << number)
+            assert rest == conflict or not all(refusal & rest for refusal in refusals.values()), "not minimal"
+
+
+NAMES = [*ALGORITHMS, MIXED]
