@@ -1,0 +1,193 @@
+"""Taking part in one job as a remote agent, whose constraints never leave this process."""
+
+from __future__ import annotations
+
+import asyncio
+import hmac
+import logging
+import os
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from discsp_agent.seat import Seat
+from discsp_agent.station import Settings, Station
+from discsp_runtime.errors import DiscspError, InputError, ProtocolError
+from discsp_runtime.formats.native import to_document
+from discsp_runtime.hosting.disclosure import Disclosure
+from discsp_runtime.hosting.host import Host, Observer
+from discsp_runtime.net import control
+from discsp_runtime.net.client import Client
+from discsp_runtime.net.documents import dump, read_result, write_problem
+from discsp_runtime.net.files import check_writable, make_folder, write_file
+from discsp_runtime.net.process import in_thread, until
+from discsp_runtime.problem.domains import Listed, Value
+from discsp_runtime.problem.model import Agent, Predicate, Problem
+from discsp_runtime.protocol.plan import Options
+from discsp_runtime.protocol.result import Result
+
+if TYPE_CHECKING:
+    from discsp_runtime.hosting.trace import Trace
+
+log = logging.getLogger(__name__)
+
+WAIT_SECONDS = 60.0
+_LOCAL_SECONDS = 30.0
+
+
+async def join(
+    problem: Problem,
+    broker: str,
+    *,
+    token: str | None = None,
+    state: str | os.PathLike[str] | None = None,
+    ca: str | os.PathLike[str] | None = None,
+    listen: str | None = None,
+    advertise: str | None = None,
+    trace: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    wait: float = WAIT_SECONDS,
+    edition: str | None = None,
+    stop: asyncio.Event | None = None,
+) -> Result:
+    """Take part in the job that has the problem's name, as its one agent, and give that agent's result.
+
+    The job may be submitted later, and the broker is waited for `wait` seconds. After `timeout` seconds, or once
+    `stop` is set, the agent leaves with an unknown result. It may come back. The search then goes on from where it was
+    if the agent's `edition` is the same, and starts again if not. An edition is any text that reveals nothing and
+    changes when the constraints do. By default it is worked out under `state`, and is new each time without that or
+    with Python functions among the constraints.
+    """
+    agent = sole_agent(problem)
+    settings = Settings(agent.name, listen, advertise, None if state is None else Path(state), wait)
+    key = hmac.new(b"edition", edition.encode(), "sha256").hexdigest() if edition else _edition(problem, settings.state)
+    party = _Party(Client(broker, token, ca), settings, problem, key, None if trace is None else Path(trace))
+    return await party.take_part(stop or asyncio.Event(), timeout)
+
+
+def sole_agent(problem: Problem, source: str | None = None) -> Agent:
+    """The agent that an agent's own file spells out. It may list others as remote."""
+    agents = [agent for agent in problem.agents if not agent.remote]
+    if len(agents) != 1 or problem.partitioned:
+        count = 0 if problem.partitioned else len(agents)
+        advice = "`discsp split` makes one for each agent"
+        raise InputError(f"an agent's own file spells out one agent, and this has {count}; {advice}", source)
+    return agents[0]
+
+
+def _edition(problem: Problem, state: Path | None) -> str:
+    """A digest of the problem, keyed with a secret so that nobody can test a guess against it."""
+    if state is None or any(isinstance(constraint, Predicate) for constraint in sole_agent(problem).constraints):
+        return secrets.token_hex(16)
+    make_folder(state)
+    if not (path := state / "edition.key").exists():
+        write_file(path, secrets.token_bytes(32))
+    return hmac.new(path.read_bytes(), dump(to_document(problem)), "sha256").hexdigest()
+
+
+class _Party(Station):
+    def __init__(self, client: Client, settings: Settings, problem: Problem, edition: str, trace: Path | None) -> None:
+        super().__init__(client, settings)
+        if trace:
+            check_writable(trace)
+        self._problem = problem
+        self._agent = sole_agent(problem)
+        self._own = self._add_self
+        # In the file's order of variables, since the order of the constraints is private too.
+        scope = set(self._agent.scope)
+        self._subscription = control.Party(
+            problem=problem.name,
+            variables=write_problem(Problem(problem.name, problem.variables, (Agent(self._agent.name, remote=True),))),
+            scope=tuple(name for name in problem.variables if name in scope),
+            owns=self._agent.owns,
+            edition=edition,
+        )
+        self._trace_path = trace
+        self._trace: Trace | None = None
+        self._disclosure: Disclosure | None = None
+        self._done = asyncio.Event()
+        self._end: control.End | None = None
+        self._host: Host | None = None
+        self._error: Exception | None = None
+
+    async def take_part(self, stop: asyncio.Event, timeout: float | None) -> Result:
+        async def watch() -> None:
+            await until(stop, self._done.wait(), timeout)
+            self._done.set()
+
+        log.info("agent=%s looks for a job named %r", self._agent.name, self._problem.name)
+        watching, result = asyncio.create_task(watch()), None
+        try:
+            await self.serve(self._done)
+            if self._end is None:
+                result = Result("unknown", "none", reason="interrupted" if stop.is_set() else "timeout")
+            else:
+                result = await self._result(self._end)
+            return replace(result, disclosed=self._disclosure.report() if self._disclosure else {})
+        finally:
+            watching.cancel()
+            if self._trace:
+                try:
+                    self._trace.close(result)
+                except DiscspError as error:
+                    log.warning("%s", error)
+
+    def _party(self) -> control.Party:
+        return self._subscription
+
+    def _joined(self, job: str) -> None:
+        super()._joined(job)
+        self._subscription = self._subscription.model_copy(update={"job": job})
+
+    def _ended(self, end: control.End, seats: list[Seat]) -> None:
+        self._end, self._told = end, True
+        for seat in seats:
+            self._host, self._error = seat.host, seat.error
+        super()._ended(end, seats)
+        self._done.set()
+
+    def _add_self(self, public: Problem, host: int) -> tuple[Problem, Sequence[Observer]]:
+        name = self._agent.name
+        stub = next((agent for agent in public.agents if agent.name == name and agent.remote), None)
+        if stub is None or any(public.variables.get(key) != self._problem.variables[key] for key in self._agent.scope):
+            raise ProtocolError("the broker assigned a problem other than the one that this agent joined")
+        if clash := next((key for key in self._agent.variables if key in public.variables), None):
+            cause = f"the private variable {clash!r} has the name of a shared one in the submitted file"
+            raise InputError(cause, self._problem.name)
+        own = replace(self._agent, owns=tuple(dict.fromkeys((*stub.owns, *self._agent.owns))))
+        problem = replace(public, agents=tuple(own if agent is stub else agent for agent in public.agents))
+        self._disclosure = self._disclosure or Disclosure(problem, name)
+        if self._trace_path and not self._trace:
+            from discsp_runtime.hosting.trace import Trace
+
+            self._trace = Trace(self._trace_path, problem, host=host)
+        return problem, [self._disclosure, self._trace] if self._trace else [self._disclosure]
+
+    async def _result(self, end: control.End) -> Result:
+        if isinstance(self._error, DiscspError):
+            raise self._error
+        if self._error:
+            raise DiscspError(f"the search failed: {type(self._error).__name__}: {self._error}") from self._error
+        if end.result is None:
+            raise DiscspError(f"job {end.job} failed: {end.error}")
+        result = read_result(end.result)
+        if self._host is not None and self._host.stopped:
+            result = self._host.own_result(self._agent.name, result)
+        values = result.assignment
+        shown = [f"{self._agent.name}.{name}" for name in self._agent.variables if not name.startswith("_")]
+        if values is not None and any(name not in values for name in shown):
+            result = replace(result, assignment=values | await in_thread(lambda: self._private_values(values)))
+        return result
+
+    def _private_values(self, agreed: dict[str, Value]) -> dict[str, Value]:
+        """For an agent that crashed after it had accepted the answer: private values that go with it."""
+        from discsp_runtime.simulation.driver import run
+
+        fixed = {name: Listed((agreed[name],)) for name in self._agent.scope}
+        alone = Problem(self._problem.name, dict(fixed), (replace(self._agent, owns=()),))
+        found = run(alone, Options(private=True, timeout=_LOCAL_SECONDS)).assignment
+        if found is None:
+            log.warning("agent=%s was down when the job ended, and its private values are lost", self._agent.name)
+        return {name: value for name, value in (found or {}).items() if name not in fixed}

@@ -1,0 +1,234 @@
+"""A process's session with the broker, and its listener for peers. By itself it is a worker."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import aiohttp
+from aiohttp import web
+from pydantic import ValidationError
+
+from discsp_agent.backups import Backups
+from discsp_agent.seat import Seat, Surroundings
+from discsp_runtime.errors import DiscspError, InputError, ProtocolError
+from discsp_runtime.hosting.host import Observer
+from discsp_runtime.net import control, limits
+from discsp_runtime.net.addresses import is_loopback, is_wildcard, join_address, split_address
+from discsp_runtime.net.client import Client, Unreachable, pauses
+from discsp_runtime.net.link import CUT, Link, hang_up, receive
+from discsp_runtime.net.listener import Listener
+from discsp_runtime.problem.model import Problem
+
+log = logging.getLogger(__name__)
+
+_LEAVE_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Without `listen`, peers are awaited on the address from which the broker is reached, on a free port."""
+
+    name: str
+    listen: str | None = None
+    advertise: str | None = None
+    state: Path | None = None
+    wait: float = math.inf
+
+
+class Station:
+    _own: Callable[[Problem, int], tuple[Problem, Sequence[Observer]]] | None = None
+
+    def __init__(self, client: Client, settings: Settings) -> None:
+        self._client = client
+        self._settings = settings
+        self._listen = None if settings.listen is None else split_address(settings.listen, "--listen")
+        self._advertise = None if settings.advertise is None else split_address(settings.advertise, "--advertise")
+        if self._advertise and is_wildcard(self._advertise[0]):
+            raise InputError(f"--advertise needs an address that peers can dial, not {settings.advertise}")
+        self._backups = Backups(settings.state)
+        tls, self._fingerprint = None, None
+        if client.secure:
+            from discsp_runtime.net.tls import host_identity
+
+            tls, self._fingerprint = host_identity()
+        app = web.Application(client_max_size=1024)
+        app.router.add_get(r"/peer/{run}/{target:\d{1,9}}", self._peer)
+        app.router.add_get("/healthz", self._health)
+        self._listener = Listener(app, tls)
+        self._bound: tuple[str, int] | None = None
+        self._session: str | None = None
+        self._link = Link(self._deliver)
+        self._seats: dict[int, Seat] = {}
+        self._ending: set[asyncio.Task[None]] = set()
+        self._patience = settings.wait
+        self._leaving = False
+        self._told = False
+
+    async def serve(self, stop: asyncio.Event) -> None:
+        """Host what the broker assigns until `stop` is set, and then take leave of it."""
+        connector = aiohttp.TCPConnector(limit=0, use_dns_cache=False)
+        timeout = aiohttp.ClientTimeout(sock_connect=limits.UNREACHABLE_SECONDS)
+        async with self._client, aiohttp.ClientSession(connector=connector, timeout=timeout) as http:
+            self._around = Surroundings(self._settings.name, http, self._client.secure, self._backups, self._own)
+            attending, stopped = asyncio.create_task(self._attend()), asyncio.create_task(stop.wait())
+            try:
+                await asyncio.wait((attending, stopped), return_when=asyncio.FIRST_COMPLETED)
+                if attending.done():
+                    attending.result()
+            finally:
+                self._leaving = True
+                self._give_up(self._seats, back_up=self._backups.durable)
+                if self._link.connected:
+                    self._link.send(control.write(control.Leave(told=self._told)))
+                    await asyncio.wait((attending,), timeout=_LEAVE_SECONDS)
+                attending.cancel()
+                stopped.cancel()
+                await asyncio.gather(attending, *self._ending, return_exceptions=True)
+                await self._listener.close()
+
+    async def _attend(self) -> None:
+        if self._listen:
+            await self._bind(*self._listen)
+        waits, since, said = pauses(), time.monotonic(), False
+        while not self._leaving:
+            try:
+                await self._connect()
+                waits, since, said = pauses(), time.monotonic(), False
+            except Unreachable as error:
+                if time.monotonic() - since >= self._patience:
+                    raise
+                if not said:
+                    limit = f" for {self._patience:.0f} s" if self._patience < math.inf else ""
+                    log.warning("agent=%s %s; trying again%s", self._settings.name, error, limit)
+                said = True
+            if not self._leaving:
+                await asyncio.sleep(next(waits))
+
+    async def _connect(self) -> None:
+        """Keep the session going over one socket, until that ends."""
+        socket = await self._client.socket()
+        try:
+            if (local := socket.get_extra_info("sockname")) is None:
+                raise ConnectionResetError
+            address = await self._address(local[0])
+            hello = control.Hello(
+                protocol=control.PROTOCOL,
+                name=self._settings.name,
+                address=address,
+                party=self._party(),
+                session=self._session,
+            )
+            async with asyncio.timeout(limits.HANDSHAKE_SECONDS):
+                await socket.send_bytes(control.write(hello))
+                if (data := await receive(socket)) is None:
+                    raise ConnectionResetError
+            if not isinstance(answer := control.read_from_broker(data), control.Welcome):
+                raise self._refusal(answer)
+            self._welcomed(answer, address)
+            await self._link.run(socket)
+            if not self._leaving:
+                log.warning("agent=%s lost its link to the broker", self._settings.name)
+        except CUT:
+            raise Unreachable(f"the broker at {self._client.url} hung up") from None
+        finally:
+            await hang_up(socket)
+
+    def _welcomed(self, welcome: control.Welcome, address: control.Address) -> None:
+        if welcome.session == self._session:
+            log.info("agent=%s resumed its link to the broker", self._settings.name)
+            return
+        # The broker does not know this process, so it will assign any seat anew.
+        self._give_up(self._seats, back_up=True)
+        self._session, self._link = welcome.session, Link(self._deliver, self._wake_seats)
+        self._patience = welcome.patience if self._own else math.inf
+        place = join_address(address.host, address.port)
+        log.info(
+            "agent=%s is with the broker at %s; peers reach it at %s", self._settings.name, self._client.url, place
+        )
+
+    async def _address(self, local: str) -> control.Address:
+        if self._listen is None and (self._bound is None or self._bound[0] != local):
+            await self._bind(local, 0)
+        assert self._bound
+        host, port = self._advertise or (local if is_wildcard(self._bound[0]) else self._bound[0], 0)
+        try:
+            return control.Address(host=host, port=port or self._bound[1], fingerprint=self._fingerprint)
+        except ValidationError:
+            raise InputError(f"peers cannot dial {host!r}; give --advertise") from None
+
+    async def _bind(self, host: str, port: int) -> None:
+        if not is_loopback(host) and not self._client.has_token:
+            raise InputError(f"listening on {host} opens this agent to the network, which needs a token: give --token")
+        self._bound = host, await self._listener.listen(host, port)
+
+    def _deliver(self, data: bytes) -> None:
+        message = control.read_from_broker(data)
+        if self._leaving:
+            return
+        match message:
+            case control.Carry() if seat := self._seats.get(message.seat):
+                seat.from_broker(message.frame)
+            case control.Moved() if seat := self._seats.get(message.seat):
+                seat.mesh.moved(message.peer)
+            case control.Assign() if message.seat not in self._seats:
+                self._seats[message.seat] = Seat(message, self._link, self._around)
+            case control.Release():
+                self._give_up({message.seat} & self._seats.keys(), back_up=False)
+            case control.Joined():
+                self._joined(message.job)
+            case control.End():
+                self._ended(message, [seat for seat in self._seats.values() if seat.assign.job == message.job])
+            case control.Refused() | control.Welcome() | control.Assign():
+                raise self._refusal(message)
+
+    def _party(self) -> control.Party | None:
+        return None
+
+    def _joined(self, job: str) -> None:
+        log.info("job=%s agent=%s has joined", job, self._settings.name)
+
+    def _ended(self, end: control.End, seats: list[Seat]) -> None:
+        self._give_up([seat.assign.seat for seat in seats], back_up=False)
+        self._backups.discard(end.job)
+        log.info("job=%s agent=%s is done", end.job, self._settings.name)
+
+    def _give_up(self, numbers: Iterable[int], *, back_up: bool) -> None:
+        for number in list(numbers):
+            for task in self._seats.pop(number).close(back_up=back_up):
+                self._ending.add(task)
+                task.add_done_callback(self._ending.discard)
+
+    def _wake_seats(self) -> None:
+        for seat in self._seats.values():
+            seat.wake()
+
+    async def _peer(self, request: web.Request) -> web.StreamResponse:
+        if "Origin" in request.headers:
+            raise web.HTTPForbidden
+        try:
+            source, incarnation = int(request.query["source"]), int(request.query["incarnation"])
+        except (KeyError, ValueError):
+            raise web.HTTPBadRequest from None
+        wanted = request.match_info["run"], int(request.match_info["target"])
+        for seat in self._seats.values():
+            if (seat.assign.run, seat.assign.host) == wanted:
+                peer = seat.mesh.caller(source, incarnation, request.headers.get("Authorization", ""))
+                await seat.settled.wait()
+                return await seat.mesh.answer(request, peer)
+        raise web.HTTPNotFound
+
+    async def _health(self, request: web.Request) -> web.Response:
+        return web.Response(text="ok\n") if self._link.connected else web.Response(status=503, text="no broker\n")
+
+    def _refusal(self, message: control.FromBroker) -> DiscspError:
+        if not isinstance(message, control.Refused):
+            return ProtocolError(f"the broker sent {message.type!r} out of turn")
+        if message.bad_input and (party := self._party()):
+            return InputError(message.cause, party.problem)
+        return DiscspError(f"the broker refuses: {message.cause}")

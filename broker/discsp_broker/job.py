@@ -1,0 +1,152 @@
+"""A job that has not ended: whom it waits for, and what may be said of it."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import time
+from dataclasses import asdict, replace
+from typing import Any
+
+from discsp_broker.run import Run
+from discsp_broker.session import Session
+from discsp_broker.store import Row
+from discsp_runtime.formats.native import domain_document
+from discsp_runtime.formats.wording import suggestion
+from discsp_runtime.net.documents import Lines, Terms
+from discsp_runtime.problem.domains import Domain
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.result import Result
+
+
+class Job:
+    def __init__(self, name: str, terms: Terms, problem: Problem, packed: bytes, lines: Lines, created: float) -> None:
+        self.id = name
+        self.terms = terms
+        self.options = terms.options.options()
+        self.problem = problem
+        self.packed = packed
+        self.created = created
+        self._lines = lines
+        timeout = self.options.timeout
+        self.deadline = None if timeout is None else time.monotonic() + timeout - (time.time() - created)
+        self.parties: dict[str, Session | None] = {agent.name: None for agent in problem.agents if agent.remote}
+        self.needs_workers = len(self.parties) < len(problem.agents)
+        self.refusals: dict[str, str] = {}
+        self.workers_awaited = 0
+        self.former_workers: int | None = None
+        """How many workers its last run had, or None if it has had no run."""
+        self.idle_since = time.monotonic()
+        """Since when it has had no run."""
+        self.starting: asyncio.Task[None] | None = None
+        self.run: Run | None = None
+        self.stopped_for: str | None = None
+        self.ended = asyncio.Event()
+
+    @property
+    def awaited(self) -> list[str]:
+        return [name for name, session in self.parties.items() if session is None or not session.connected]
+
+    def objection(self, session: Session) -> str | None:
+        """Why a party's file does not fit the submitted one."""
+        assert session.party
+        shared, party = self.problem.variables, session.party
+        for name in (*party.scope, *party.owns):
+            if name not in shared or name not in session.variables:
+                return f"the submitted file has no shared variable {name!r}{suggestion(name, shared)}"
+        for name, domain in session.variables.items():
+            if shared.get(name, domain) != domain:
+                both = f"{_text(domain)} in {session.name}'s file, but {_text(shared[name])} in the submitted one"
+                return f"the shared variable {name!r} is {both}"
+        if party.owns:
+            claims = [(agent.name, agent.owns) for agent in self.problem.agents]
+            claims += [(name, other.party.owns) for name, other in self.parties.items() if other and other.party]
+            for owner, owns in claims:
+                if owner != session.name and (taken := set(owns).intersection(party.owns)):
+                    return f"{min(taken)!r} is owned by {owner!r} already"
+        return None
+
+    def with_lines(self, result: Result) -> Result:
+        """The result with the lines of the submitter's file, which the problem lost on its way here."""
+
+        def placed(agent: str, part: dict[str, Any]) -> dict[str, Any]:
+            lines = self._lines.get(agent, [])
+            return part | {"line": lines[part["number"] - 1] if 0 < part["number"] <= len(lines) else None}
+
+        if not result.took_part:
+            return result
+        took_part = {agent: [placed(agent, part) for part in parts] for agent, parts in result.took_part.items()}
+        return replace(result, took_part=took_part)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "name": self.problem.name,
+            "algorithm": self.options.algorithm,
+            "created": self.created,
+            "finished": None,
+            "state": "running" if self.run else "waiting",
+            "status": None,
+            "error": None,
+            "awaited": self.awaited,
+            "workers_awaited": self.workers_awaited,
+        }
+
+    def view(self, brief: bool) -> dict[str, Any]:
+        troubles = [*self.refusals.values(), *(text for text, _ in (self.run.troubles() if self.run else ()))]
+        details = {
+            "options": asdict(self.options),
+            "joined": [name for name, session in self.parties.items() if session and session.connected],
+            "troubles": troubles,
+            "result": None,
+        }
+        return self.summary() | details | ({"progress": self._progress()} if brief else self.layout())
+
+    def layout(self) -> dict[str, Any]:
+        """What is public of the problem, where it runs, and how far it has come."""
+        names = list(self.problem.variables)
+        agents = []
+        for number, agent in enumerate(self.problem.agents):
+            session = self.parties.get(agent.name)
+            scope = session.party.scope if session and session.party else agent.scope
+            if self.run:
+                scope = tuple(names[variable] for variable in self.run.prepared.plan.scopes[number])
+            agents.append({"name": agent.name, "remote": agent.remote, "scope": scope})
+        hosts = self.run.hosts() if self.run else []
+        return {"variables": names, "agents": agents, "hosts": hosts, "progress": self._progress()}
+
+    def _progress(self) -> dict[str, Any] | None:
+        return vars_of(self.run.coordinator.progress()) if self.run else None
+
+
+def vars_of(progress: Any) -> dict[str, Any]:
+    """A dataclass's fields, without the deep copy of `asdict`."""
+    return {name: getattr(progress, name) for name in progress.__dataclass_fields__}
+
+
+def ended_summary(row: Row) -> dict[str, Any]:
+    keys = ("id", "name", "algorithm", "created", "finished", "state", "status", "error")
+    return {key: row[key] for key in keys} | {"awaited": [], "workers_awaited": 0}
+
+
+def ended_view(row: Row, brief: bool, for_party: bool) -> dict[str, Any]:
+    result = shared_result(row) if for_party else row["result"] and json.loads(row["result"])
+    details = {"options": json.loads(row["terms"])["options"], "joined": [], "troubles": [], "result": result}
+    return ended_summary(row) | details | ({"progress": None} if brief else json.loads(row["layout"]))
+
+
+def shared_result(row: Row) -> dict[str, Any] | None:
+    """An ended job's result, without what it says of the private parts of the agents that its file spells out."""
+    if row["result"] is None:
+        return None
+    result: dict[str, Any] = json.loads(row["result"])
+    result.pop("took_part", None)
+    if "assignment" in result:
+        shared = set(json.loads(row["layout"])["variables"])
+        result["assignment"] = {name: value for name, value in result["assignment"].items() if name in shared}
+    return result
+
+
+def _text(domain: Domain) -> str:
+    text = json.dumps(domain_document(domain), ensure_ascii=False).replace('"', "")
+    return text if len(text) <= 200 else f"{text[:197]}..."

@@ -1,0 +1,250 @@
+"""The life of each job: it waits for its hosts, runs, has lost hosts replaced, and ends."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from discsp_broker.access import Denied
+from discsp_broker.job import Job, shared_result
+from discsp_broker.run import Prepared, Run
+from discsp_broker.session import Session
+from discsp_broker.store import Row, Store
+from discsp_runtime.errors import DiscspError
+from discsp_runtime.net import control, limits
+from discsp_runtime.net.client import unanswered
+from discsp_runtime.net.documents import Lines, Terms, dump, read_problem
+from discsp_runtime.net.process import in_thread
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.result import Result
+
+log = logging.getLogger(__name__)
+
+CANCELLED = "cancelled"
+
+_FAREWELL_SECONDS = 10.0
+_HASTY_FAREWELL_SECONDS = 0.4
+
+
+@dataclass(frozen=True)
+class Waits:
+    """How many seconds a worker may be away before its agents move, and a job may lack a host before it ends."""
+
+    grace: float
+    patience: float
+
+
+class Scheduler:
+    def __init__(self, store: Store, sessions: dict[str, Session], waits: Waits) -> None:
+        self.jobs: dict[str, Job] = {}
+        self.outcomes: Counter[str] = Counter()
+        self.messages = 0
+        self.recoveries = 0
+        self._store = store
+        self._sessions = sessions
+        self._waits = waits
+
+    def restore(self) -> None:
+        """Take up the jobs that were open when the broker last ended. Their hosts come back by themselves."""
+        for row in self._store.open_jobs():
+            terms = Terms.model_validate_json(row["terms"])
+            job = Job(row["id"], terms, read_problem(row["problem"]), row["problem"], row["lines"], row["created"])
+            job.former_workers = row["workers"]
+            self.jobs[job.id] = job
+            log.info("job=%s is carried on", job.id)
+
+    def submit(self, terms: Terms, problem: Problem, packed: bytes, lines: Lines) -> str:
+        name = terms.id or secrets.token_hex(6)
+        if self._store.job(name):
+            return name
+        if len(self.jobs) >= limits.OPEN_JOBS:
+            raise Denied(429, f"the broker has {limits.OPEN_JOBS} open jobs, which is its limit; cancel some")
+        job = Job(name, terms, problem, packed, lines, time.time())
+        row = {"id": name, "name": problem.name, "algorithm": job.options.algorithm, "created": job.created}
+        self._store.add_job(row | {"terms": terms.model_dump_json()}, packed, lines, job.parties)
+        self.jobs[name] = job
+        counts = len(problem.agents), len(job.parties), job.options.algorithm
+        log.info("job=%s accepted: %r with %d agents, %d remote, by %s", name, problem.name, *counts)
+        return name
+
+    @contextlib.contextmanager
+    def guarding(self, job: Job) -> Iterator[None]:
+        """Whatever goes wrong within fails this job and no other."""
+        try:
+            yield
+        except DiscspError as error:
+            self.fail(job, str(error))
+        except sqlite3.Error as error:
+            log.error("job=%s cannot be stored, and will be tried again: %s", job.id, error)
+        except Exception as error:
+            log.exception("job=%s met a bug", job.id)
+            self.fail(job, f"the broker met a bug ({type(error).__name__}); its log has the details")
+
+    def advance(self, job: Job) -> None:
+        """Do whatever is due."""
+        now = time.monotonic()
+        if job.deadline is not None and now >= job.deadline:
+            troubles = [text for text, _ in job.run.troubles()] if job.run else []
+            lacking = [*job.awaited, *(["a worker"] if job.workers_awaited else [])]
+            details = troubles[:1] + ([f"waiting for {_some(lacking)}"] if lacking else [])
+            self.stop(job, ", ".join(["timeout", *details]))
+        if job.ended.is_set():
+            return
+        if job.run is None:
+            self._await_hosts(job)
+        elif job.run.answered_at is None:
+            self._mend(job, job.run)
+        if job.run and job.run.answered_at is not None:
+            # Farewells bring the final counts, private values and traces. The answer does not hang on them.
+            hasty = job.stopped_for is not None and not job.terms.trace
+            late = now - job.run.answered_at > (_HASTY_FAREWELL_SECONDS if hasty else _FAREWELL_SECONDS)
+            if late or all(seat.said_farewell or not seat.session.connected for seat in job.run.seats):
+                self._end(job, job.with_lines(job.run.coordinator.result(job.run.answered_at - job.run.began)), None)
+
+    def stop(self, job: Job, reason: str) -> None:
+        if job.ended.is_set():
+            return
+        if job.run is None:
+            job.stopped_for = reason
+            self._end(job, unanswered(job.options, reason), None)
+        elif job.run.answered_at is None:
+            job.stopped_for = reason
+            job.run.stop(reason)
+
+    def fail(self, job: Job, cause: str) -> None:
+        if not job.ended.is_set():
+            try:
+                self._end(job, None, cause)
+            except sqlite3.Error as error:
+                log.error("job=%s has failed (%s), which cannot be stored: %s", job.id, cause, error)
+
+    def _workers(self) -> list[Session]:
+        """The connected workers, the least busy first."""
+        workers = (session for session in self._sessions.values() if session.connected and not session.party)
+        return sorted(workers, key=lambda session: (len(session.seats), session.name))
+
+    def _await_hosts(self, job: Job) -> None:
+        if job.starting:
+            return
+        workers = self._workers()[: job.terms.workers] if job.needs_workers else []
+        idle = time.monotonic() - job.idle_since
+        wanted = job.terms.workers or int(job.needs_workers)
+        if job.former_workers is not None:
+            # With as many workers as before, each finds its backup. They are not waited for long.
+            wanted = job.former_workers if idle < self._waits.grace else int(job.needs_workers)
+        job.workers_awaited = max(0, wanted - len(workers)) if job.needs_workers else 0
+        if not job.workers_awaited and not job.awaited:
+            job.starting = asyncio.create_task(self._start(job, sorted(workers, key=lambda session: session.name)))
+        elif job.former_workers is not None and idle > self._waits.patience:
+            self._give_up(job, job.awaited or ["a worker"])
+
+    async def _start(self, job: Job, workers: list[Session]) -> None:
+        parties = [session for session in job.parties.values() if session]
+        joined = {session.name: session.party for session in parties if session.party}
+        with self.guarding(job):
+            try:
+                prepared = await in_thread(lambda: Prepared(job.problem, job.packed, job.options, joined, len(workers)))
+            finally:
+                job.starting = None
+            if not job.ended.is_set():
+                run = Run(job.id, prepared, workers, parties, job.terms.trace)
+                self._store.begin_job(job.id, run.workers, prepared.editions)
+                job.run, job.former_workers = run, run.workers
+                log.info("job=%s runs on %s", job.id, _some([seat.session.name for seat in run.seats]) or "no host")
+                run.begin()
+
+    def _mend(self, job: Job, run: Run) -> None:
+        """Give each seat whose process is gone to one that can take it."""
+        job.workers_awaited, missing = 0, []
+        for seat in run.seats:
+            holder = seat.session
+            if holder.connected:
+                continue
+            heir = job.parties[holder.name] if holder.party else self._heir(holder)
+            if heir is None or not heir.connected:
+                job.workers_awaited += not holder.party
+                if holder.away > self._waits.patience:
+                    missing.append(holder.name)
+            elif heir.party and holder.party and _grounds(heir.party) != _grounds(holder.party):
+                # Any nogood may rest on its former constraints.
+                log.warning("job=%s starts again: agent=%s may have changed its constraints", job.id, heir.name)
+                run.abandon()
+                job.run, job.idle_since = None, time.monotonic()
+                return
+            else:
+                self.recoveries += 1
+                log.info("job=%s agent=%s takes over host %d from %s", job.id, heir.name, seat.host, holder.name)
+                run.reseat(seat, heir)
+        if missing:
+            self._give_up(job, missing)
+        elif stuck := [text for text, seconds in run.troubles() if seconds > self._waits.patience]:
+            self.stop(job, stuck[0])
+
+    def _heir(self, worker: Session) -> Session | None:
+        """The same worker started again, or after the grace any other."""
+        workers = self._workers()
+        due = worker.dropped or worker.away > self._waits.grace
+        return next((other for other in workers if other.name == worker.name), workers[0] if workers and due else None)
+
+    def _give_up(self, job: Job, names: list[str]) -> None:
+        self.stop(job, f"{_some(names)} did not come back within {self._waits.patience:g} s")
+
+    def _end(self, job: Job, result: Result | None, error: str | None) -> None:
+        state = "failed" if result is None else CANCELLED if job.stopped_for == CANCELLED else "done"
+        row: Row = {
+            "id": job.id,
+            "finished": time.time(),
+            "state": state,
+            "status": result and result.status,
+            "error": error,
+            "layout": dump(job.layout()),
+            "result": result and dump(result.to_json()),
+        }
+        seats = job.run.seats if job.run else []
+        self._store.end_job(row, b"".join(seat.trace for seat in seats) if job.terms.trace else None)
+        del self.jobs[job.id]
+        job.ended.set()
+        self.outcomes[result.status if result else "failed"] += 1
+        if result:
+            self.messages += result.metrics.messages
+            log.info(
+                "job=%s ended: %s", job.id, f"{result.status} ({result.reason})" if result.reason else result.status
+            )
+        else:
+            log.error("job=%s failed: %s", job.id, error)
+        for session in job.run.vacate() if job.run else ():
+            if not session.party:
+                session.send(control.End(job=job.id))
+        for party in job.parties.values():
+            if party:
+                self.tell(party, row)
+
+    def tell(self, session: Session, row: Row) -> None:
+        """Give a party the outcome of its ended job, if that was reached with the constraints that it has now."""
+        assert session.party
+        part = self._store.party(row["id"], session.name)
+        session.job = row["id"]
+        if row["status"] in ("sat", "unsat") and (part is None or part["edition"] != session.party.edition):
+            cause = f"job {row['id']} has ended, and another process or file took part in it as {session.name}"
+            session.dismiss(control.Refused(cause=cause))
+            return
+        result = shared_result(row)
+        data = None if result is None else dump(result)
+        if data and len(data) > limits.BROKER_MESSAGE_BYTES - 1024:
+            data, row = None, row | {"error": "the result is too large to send; fetch it with `discsp result`"}
+        session.dismiss(control.End(job=row["id"], result=data, error=row["error"]))
+
+
+def _grounds(party: control.Party) -> object:
+    return party.edition, party.scope, party.owns
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if names[20:] else "")

@@ -1,0 +1,76 @@
+"""A host's process as the broker knows it, whether or not its socket is up just now."""
+
+from __future__ import annotations
+
+import itertools
+import secrets
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from discsp_broker.access import Principal
+from discsp_runtime.net import control
+from discsp_runtime.net.addresses import join_address
+from discsp_runtime.net.link import Link
+from discsp_runtime.problem.domains import Domain
+
+if TYPE_CHECKING:
+    from discsp_broker.run import Seat
+
+
+class Session:
+    """A worker, or a party with the shared `variables` that its file declares."""
+
+    def __init__(
+        self,
+        hello: control.Hello,
+        principal: Principal,
+        variables: dict[str, Domain],
+        deliver: Callable[[Session, bytes], None],
+    ) -> None:
+        self.key = secrets.token_hex(16)
+        self.name = hello.name
+        self.address = hello.address
+        self.party = hello.party
+        self.principal = principal
+        self.variables = variables
+        self.link = Link(lambda data: deliver(self, data))
+        self.job = hello.party.job if hello.party else None
+        """The job that a party has joined."""
+        self.spent = False
+        """Whether a party has had its last word from the broker."""
+        self.looked_up = False
+        """Whether the store has been asked for an answer that a party missed while it was down."""
+        self.dropped = False
+        self.sockets = 0
+        self.last_seen = time.monotonic()
+        self.seats: dict[int, Seat] = {}
+        self.numbers = itertools.count()
+
+    @property
+    def connected(self) -> bool:
+        return self.sockets > 0 and not self.dropped
+
+    @property
+    def away(self) -> float:
+        """For how many seconds it has had no socket."""
+        return 0.0 if self.connected else time.monotonic() - self.last_seen
+
+    def send(self, message: control.FromBroker) -> None:
+        if not self.dropped:
+            self.link.send(control.write(message))
+
+    def dismiss(self, message: control.End | control.Refused) -> None:
+        self.spent = True
+        self.send(message)
+
+    def view(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "kind": "party" if self.party else "worker",
+            "problem": self.party.problem if self.party else None,
+            "address": join_address(self.address.host, self.address.port),
+            "tls": self.address.fingerprint is not None,
+            "connected": self.connected,
+            "jobs": sorted({seat.run.job for seat in self.seats.values()} | ({self.job} if self.job else set())),
+        }

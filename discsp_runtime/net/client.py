@@ -1,0 +1,271 @@
+"""The broker's HTTP routes, for Python."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import logging
+import os
+import secrets
+import ssl
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote
+
+import aiohttp
+
+from discsp_runtime.errors import DiscspError, InputError
+from discsp_runtime.formats.native import to_document
+from discsp_runtime.net import limits
+from discsp_runtime.net.addresses import broker_url, why
+from discsp_runtime.net.documents import dump, lines_of, read_result
+from discsp_runtime.net.files import check_writable, checked_token
+from discsp_runtime.net.link import CUT
+from discsp_runtime.net.process import until
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.plan import Options
+from discsp_runtime.protocol.result import Result
+
+if TYPE_CHECKING:
+    from discsp_runtime.coordination.coordinator import Progress
+
+log = logging.getLogger(__name__)
+
+Status = dict[str, Any]
+"""A job as `GET /api/jobs/ID` gives it."""
+
+WAIT_SECONDS = 20.0
+"""How long a broker that was never reached is waited for."""
+RETURN_SECONDS = 300.0
+"""How long one that has gone away is."""
+_POLL_SECONDS = 0.25
+
+
+class Unreachable(DiscspError):
+    """The broker does not answer, and may later."""
+
+
+def pauses(first: float = 0.02, longest: float = 0.5) -> Iterator[float]:
+    """The waits between attempts to connect."""
+    while True:
+        yield first
+        first = min(2 * first, longest)
+
+
+def unanswered(options: Options, reason: str) -> Result:
+    """The result of a job that ended before its search began."""
+    if options.all:
+        return Result("unknown", options.algorithm, reason=reason, count=0, solutions=[])
+    return Result("unknown", options.algorithm, reason=reason)
+
+
+class Client:
+    """A connection to a broker, as an async context manager. `ca` is the certificate to trust for https."""
+
+    def __init__(self, broker: str, token: str | None = None, ca: str | os.PathLike[str] | None = None) -> None:
+        self.url = broker_url(broker)
+        self.secure = self.url.startswith("https:")
+        self.has_token = token is not None
+        self._headers = {} if token is None else {"Authorization": f"Bearer {checked_token(token)}"}
+        self._tls: ssl.SSLContext | bool = True
+        if ca is not None:
+            if not self.secure:
+                raise InputError(f"--ca is given, so the broker's URL must start with https://, not {self.url!r}")
+            try:
+                self._tls = ssl.create_default_context(cafile=ca)
+            except OSError as error:
+                raise InputError(f"cannot read a certificate from the file: {why(error)}", os.fspath(ca)) from None
+
+    async def __aenter__(self) -> Self:
+        self._http = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=self._tls, use_dns_cache=False),
+            headers=self._headers,
+            timeout=aiohttp.ClientTimeout(sock_connect=3, sock_read=limits.UPLOAD_SECONDS),
+        )
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._http.close()
+
+    async def socket(self) -> aiohttp.ClientWebSocketResponse:
+        """A host's websocket."""
+        try:
+            async with asyncio.timeout(limits.HANDSHAKE_SECONDS):
+                return await self._http.ws_connect(
+                    f"{self.url}/ws", heartbeat=limits.HEARTBEAT_SECONDS, max_msg_size=limits.BROKER_MESSAGE_BYTES
+                )
+        except aiohttp.WSServerHandshakeError as error:
+            raise self._refusal(error.status, b"") from None
+        except CUT as error:
+            raise self._failure(error) from None
+
+    async def fetch(self, method: str, path: str, body: bytes | None = None) -> bytes:
+        headers = {"Content-Type": "application/json"} if body else {}
+        try:
+            request = self._http.request(method, self.url + path, data=body, headers=headers, allow_redirects=False)
+            async with request as response:
+                data = await response.read()
+        except CUT as error:
+            raise self._failure(error) from None
+        if response.status >= 300:
+            raise self._refusal(response.status, data)
+        return data
+
+    async def call(self, method: str, path: str, body: bytes | None = None) -> Any:
+        try:
+            return json.loads(await self.fetch(method, path, body))
+        except ValueError:
+            raise DiscspError(f"what answers at {self.url} is no discsp broker") from None
+
+    async def insist(self, seconds: float, method: str, path: str, body: bytes | None = None) -> Any:
+        """A call that is safe to repeat, tried for that long while the broker does not answer."""
+        deadline, waits, said = time.monotonic() + seconds, pauses(), False
+        while True:
+            try:
+                return await self.call(method, path, body)
+            except Unreachable as error:
+                if time.monotonic() >= deadline:
+                    raise
+                if not said:
+                    log.warning("%s; trying for %.0f s", error, seconds)
+                said = True
+            await asyncio.sleep(next(waits))
+
+    async def start(
+        self,
+        problem: Problem,
+        options: Options,
+        *,
+        workers: int | None = None,
+        trace: bool = False,
+        wait: float = WAIT_SECONDS,
+        job: str | None = None,
+    ) -> str:
+        """Submit a job and give its id."""
+        terms = {"id": job or new_job_id(), "options": asdict(options), "workers": workers, "trace": trace}
+        body = dump({**terms, "problem": to_document(problem), "lines": lines_of(problem)})
+        if len(body) > limits.UPLOAD_BYTES:
+            raise InputError(f"the problem is too large to send: the limit is {limits.UPLOAD_BYTES // limits.MIB} MiB")
+        return str((await self.insist(wait, "POST", "/api/jobs", body))["id"])
+
+    async def status(self, job: str, wait: float = 0, patience: float = 0) -> Status:
+        """A job's state, as soon as it has ended or `wait` seconds have passed."""
+        status: Status = await self.insist(patience, "GET", f"{job_path(job)}?brief=1&wait={wait}")
+        return status
+
+    async def cancel(self, job: str) -> Status:
+        status: Status = await self.call("POST", f"{job_path(job)}/cancel")
+        return status
+
+    async def follow(self, job: str, on_status: Callable[[Status], None] | None = None) -> Result:
+        """Wait for a job's result, through any restart of the broker."""
+        while (result := result_of(status := await self.status(job, _POLL_SECONDS, RETURN_SECONDS))) is None:
+            if on_status:
+                on_status(status)
+        return result
+
+    async def save_trace(self, job: str, path: Path, result: Result) -> None:
+        from discsp_runtime.hosting.trace import merge
+
+        data = await self.fetch("GET", f"{job_path(job)}/trace")
+        if not data:
+            log.warning("no worker sent a trace; a remote agent writes its own with `discsp agent FILE --trace`")
+        elif len(data) > limits.TRACE_BYTES - 2 * limits.BATCH_BYTES:
+            log.warning("the trace is cut short at the limit of %d MiB", limits.TRACE_BYTES // limits.MIB)
+        with tempfile.TemporaryDirectory() as folder:
+            (part := Path(folder, "trace")).write_bytes(data)
+            merge([part], path, result)
+
+    def _failure(self, error: Exception) -> DiscspError:
+        message = f"cannot reach the broker at {self.url}: {why(error)}"
+        if isinstance(error, aiohttp.ClientConnectorCertificateError):
+            return DiscspError(f"{message}; give its ca.pem with --ca, and use a name that the certificate lists")
+        if isinstance(error, aiohttp.ClientSSLError):
+            return DiscspError(f"{message}; does it speak http?")
+        if isinstance(error, aiohttp.ServerDisconnectedError) and not self.secure:
+            return Unreachable(f"{message} (if it speaks TLS, use https://)")
+        return Unreachable(message)
+
+    def _refusal(self, status: int, body: bytes) -> DiscspError:
+        if status == 401:
+            advice = "refused the token" if self.has_token else "needs a token: give --token or set DISCSP_TOKEN"
+            return DiscspError(f"the broker at {self.url} {advice}")
+        if status in (502, 503, 504):
+            return Unreachable(f"the broker at {self.url} is not ready (HTTP {status})")
+        try:
+            cause = str(json.loads(body)["error"])
+        except (ValueError, TypeError, KeyError):
+            return DiscspError(f"{self.url} answered HTTP {status}; is it a discsp broker, under that name?")
+        return InputError(cause) if status in (400, 404, 413) else DiscspError(cause)
+
+
+def new_job_id() -> str:
+    return secrets.token_hex(6)
+
+
+def job_path(job: str) -> str:
+    if not job.isalnum():
+        raise InputError(f"{job!r} is no job's id; `discsp jobs` lists them")
+    return f"/api/jobs/{quote(job)}"
+
+
+def result_of(status: Status) -> Result | None:
+    """None while the job goes on. DiscspError if it failed."""
+    if status.get("error"):
+        raise DiscspError(f"job {status['id']} failed: {status['error']}")
+    return None if status.get("result") is None else read_result(dump(status["result"]))
+
+
+def progress_of(status: Status) -> Progress | None:
+    from discsp_runtime.coordination.coordinator import Progress
+
+    return Progress(**status["progress"]) if status.get("progress") else None
+
+
+async def submit(
+    problem: Problem,
+    broker: str,
+    *,
+    options: Options | None = None,
+    token: str | None = None,
+    ca: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    trace: Path | None = None,
+    wait: float = WAIT_SECONDS,
+    on_status: Callable[[Status], None] | None = None,
+    stop: asyncio.Event | None = None,
+) -> Result:
+    """Solve a problem on a broker.
+
+    The job waits for its remote agents, and for `workers` workers if that is given. A broker that is not there yet is
+    waited for `wait` seconds. Setting `stop` cancels the job and gives what it has found. Cancelling the task that
+    awaits this leaves the job running.
+    """
+    options, stop, job = options or Options(), stop or asyncio.Event(), new_job_id()
+    wait = wait if options.timeout is None else min(wait, options.timeout)
+    if trace is not None:
+        check_writable(trace)
+    async with Client(broker, token, ca) as client:
+        started = client.start(problem, options, workers=workers, trace=trace is not None, wait=wait, job=job)
+        result = None
+        if await until(stop, started):
+            # The broker keeps the time. This is for one that has gone away.
+            margin = None if options.timeout is None else options.timeout + (15 if trace else 3)
+            result = await until(stop, client.follow(job, on_status), margin)
+        if result is None and (result := await _cancelled(client, job)) is None:
+            return unanswered(options, "interrupted" if stop.is_set() else "timeout, with the broker out of reach")
+        if trace is not None:
+            await client.save_trace(job, trace, result)
+        return result
+
+
+async def _cancelled(client: Client, job: str) -> Result | None:
+    try:
+        async with asyncio.timeout(5):
+            return result_of(await client.cancel(job))
+    except (Unreachable, InputError, TimeoutError):
+        return None

@@ -1,0 +1,74 @@
+"""Frames to and from msgpack. What arrives is checked for types, and for ranges against the job's problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from discsp_runtime.errors import ProtocolError
+from discsp_runtime.net.forms import BROKER_NOTICES, HOST_NOTICES, MESSAGES, Form
+from discsp_runtime.net.sets import Ranges
+from discsp_runtime.net.validation import STRICT, Count, Index, IndexOrNone, complaint, pack, unpack
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.protocol.frames import Envelope, Frame
+from discsp_runtime.protocol.order import BROKER
+
+_WRITERS = {form.of: form.write for form in (*MESSAGES, *BROKER_NOTICES, *HOST_NOTICES)}
+_MESSAGES = {form.of.kind: form for form in MESSAGES}
+_FROM_HOSTS = {form.of.kind: form for form in HOST_NOTICES}
+_FROM_BROKER = _FROM_HOSTS | {form.of.kind: form for form in BROKER_NOTICES}
+
+_Envelopes = tuple[tuple[Index, IndexOrNone, IndexOrNone, Count, Count, str, Any], ...]
+_Frame = tuple[IndexOrNone, IndexOrNone, Index, Index, Index, Index, Count, _Envelopes, tuple[tuple[str, Any], ...]]
+_FRAME: TypeAdapter[_Frame] = TypeAdapter(_Frame, config=STRICT)
+
+
+def encode(frame: Frame) -> bytes:
+    envelopes = [
+        (slot, sender, receiver, sequential, nccc, message.kind, _WRITERS[type(message)](message))
+        for slot, sender, receiver, sequential, nccc, message in frame.envelopes
+    ]
+    notices = [(notice.kind, _WRITERS[type(notice)](notice)) for notice in frame.notices]
+    ends = (frame.source, frame.target, frame.round, frame.source_incarnation, frame.target_incarnation)
+    return pack((*ends, frame.slot, frame.stage, envelopes, notices))
+
+
+class Decoder:
+    """Reads the frames that come to one host of a job, or to its broker."""
+
+    def __init__(self, problem: Problem, slots: int, target: int) -> None:
+        self.ranges = Ranges(problem)
+        self._slots = slots
+        self._target = target
+
+    def decode(self, data: bytes, source: int, incarnation: int = 0) -> Frame:
+        """The frame that came on a link whose far end has proved to be that incarnation of host `source`."""
+        try:
+            *head, envelopes, notices = _FRAME.validate_python(unpack(data))
+        except ValidationError as error:
+            raise ProtocolError(f"a frame is malformed {complaint(error)}") from None
+        frame = Frame(*head)  # type: ignore[arg-type]
+        if (frame.source, frame.source_incarnation) != (source, incarnation):
+            raise ProtocolError(f"a frame is in another's name: that of host {frame.source}")
+        if frame.target != self._target:
+            raise ProtocolError(f"a frame for host {frame.target} came to host {self._target}")
+        if frame.slot >= self._slots or any(envelope[0] >= self._slots for envelope in envelopes):
+            raise ProtocolError("a frame names a slot that does not exist")
+        read = self._read
+        frame.envelopes = [
+            Envelope(slot, sender, receiver, sequential, nccc, read(_MESSAGES, kind, fields))
+            for slot, sender, receiver, sequential, nccc, kind, fields in envelopes
+        ]
+        allowed = _FROM_BROKER if source == BROKER else _FROM_HOSTS
+        frame.notices = [read(allowed, kind, fields) for kind, fields in notices]
+        return frame
+
+    def _read(self, forms: Mapping[str, Form], kind: str, fields: object) -> Any:
+        if (form := forms.get(kind)) is None:
+            raise ProtocolError(f"its sender may not put {kind[:32]!r} there")
+        try:
+            return form.read(self.ranges, *form.validate(fields))
+        except ValidationError as error:
+            raise ProtocolError(f"{kind!r} is malformed {complaint(error)}") from None

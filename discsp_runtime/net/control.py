@@ -1,0 +1,169 @@
+"""What a host's process and the broker say to each other outside the search. docs/protocol.md describes each field.
+
+A *session* is one process's link to the broker. A *seat* is one host of one job, given to a session.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from discsp_runtime.errors import ProtocolError
+from discsp_runtime.net.validation import Count, Index, JobId, Model, Text, complaint, pack, unpack
+
+PROTOCOL = 1
+
+Key = Annotated[str, Field(pattern=r"^[0-9a-f]{16,64}$")]
+
+
+class Address(Model):
+    """Where a process listens for its peers, and the SHA-256 of its certificate if it speaks TLS."""
+
+    host: Annotated[str, Field(pattern=r"^[\w.:%-]{1,253}$")]
+    port: Annotated[int, Field(ge=1, le=65535)]
+    fingerprint: Annotated[bytes, Field(min_length=32, max_length=32)] | None = None
+
+
+class Party(Model):
+    """All that a remote agent reveals. `edition` changes whenever its constraints do, and says nothing about them."""
+
+    problem: Text
+    variables: bytes
+    scope: tuple[Text, ...]
+    owns: tuple[Text, ...]
+    edition: Key
+    job: JobId | None = None
+
+
+class Hello(Model):
+    type: Literal["hello"] = "hello"
+    protocol: int
+    name: Text
+    address: Address
+    party: Party | None = None
+    session: Key | None = None
+
+
+class Welcome(Model):
+    type: Literal["welcome"] = "welcome"
+    session: Key
+    patience: float
+
+
+class Refused(Model):
+    type: Literal["refused"] = "refused"
+    cause: str
+    bad_input: bool = False
+
+
+class Joined(Model):
+    type: Literal["joined"] = "joined"
+    job: JobId
+
+
+class Peer(Model):
+    host: Index
+    incarnation: Index
+    name: Text
+    address: Address
+    ticket: bytes
+
+
+class Assign(Model):
+    type: Literal["assign"] = "assign"
+    seat: Count
+    job: JobId
+    run: Key
+    lineage: Key
+    host: Index
+    incarnation: Index
+    problem: bytes
+    plan: bytes
+    placement: tuple[tuple[Index, ...], ...]
+    peers: tuple[Peer, ...]
+    trace: bool
+
+
+class Moved(Model):
+    type: Literal["moved"] = "moved"
+    seat: Count
+    peer: Peer
+
+
+class Carry(Model):
+    type: Literal["carry"] = "carry"
+    seat: Count
+    frame: bytes
+
+
+class Release(Model):
+    type: Literal["release"] = "release"
+    seat: Count
+
+
+class End(Model):
+    type: Literal["end"] = "end"
+    job: JobId
+    result: bytes | None = None
+    error: str | None = None
+
+
+class Fault(Model):
+    type: Literal["fault"] = "fault"
+    seat: Count
+    cause: Text
+
+
+class Reach(Model):
+    type: Literal["reach"] = "reach"
+    seat: Count
+    peer: Index
+    trouble: Text | None
+
+
+class Trace(Model):
+    type: Literal["trace"] = "trace"
+    seat: Count
+    data: bytes
+
+
+class Leave(Model):
+    type: Literal["leave"] = "leave"
+    told: bool = False
+
+
+FromBroker: TypeAlias = Welcome | Refused | Joined | Assign | Moved | Carry | Release | End
+FromHost: TypeAlias = Hello | Carry | Fault | Reach | Trace | Leave
+
+_FROM_BROKER: TypeAdapter[FromBroker] = TypeAdapter(
+    Annotated[FromBroker, Field(discriminator="type")], config={"defer_build": True}
+)
+_FROM_HOST: TypeAdapter[FromHost] = TypeAdapter(
+    Annotated[FromHost, Field(discriminator="type")], config={"defer_build": True}
+)
+
+
+def write(message: FromBroker | FromHost) -> bytes:
+    return pack(message.model_dump())
+
+
+def read_from_broker(data: bytes) -> FromBroker:
+    message: FromBroker = _read(_FROM_BROKER, unpack(data))
+    return message
+
+
+def read_from_host(data: bytes) -> FromHost:
+    plain = unpack(data)
+    # Another version may differ in any other field, so this comes first.
+    if isinstance(plain, dict) and isinstance(version := plain.get("protocol"), int) and version != PROTOCOL:
+        raise ProtocolError(f"the host speaks protocol {version} and the broker {PROTOCOL}; upgrade the older one")
+    message: FromHost = _read(_FROM_HOST, plain)
+    return message
+
+
+def _read(adapter: TypeAdapter[Any], plain: object) -> Any:
+    try:
+        return adapter.validate_python(plain)
+    except ValidationError as error:
+        raise ProtocolError(f"a control message is malformed {complaint(error)}") from None

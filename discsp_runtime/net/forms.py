@@ -1,0 +1,211 @@
+"""The form of each message and notice on the wire: an array of its fields. docs/protocol.md describes them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field, TypeAdapter
+
+from discsp_runtime.net.sets import (
+    Ranges,
+    WireBox,
+    WireMask,
+    WireOrder,
+    WireSet,
+    read_mask,
+    write_box,
+    write_mask,
+    write_order,
+    write_set,
+)
+from discsp_runtime.net.validation import STRICT, Count, Index, IndexOrNone
+from discsp_runtime.protocol import messages as m
+from discsp_runtime.protocol import notices as n
+
+
+@dataclass
+class Form:
+    """`write` gives an object's fields. `read` takes the ranges and the fields, once they have the types of `shape`."""
+
+    of: Any
+    shape: Any
+    write: Callable[[Any], object]
+    read: Callable[..., Any]
+
+    @cached_property
+    def validate(self) -> Callable[[object], Any]:
+        # Built on first use, since most jobs see few kinds and every process pays for each.
+        adapter: TypeAdapter[Any] = TypeAdapter(self.shape, config={**STRICT, "defer_build": False})
+        return adapter.validator.validate_python
+
+
+_Indices = tuple[Index, ...]
+_History = tuple[tuple[IndexOrNone, Count], ...]
+_Aggregates = tuple[tuple[IndexOrNone, Index, WireSet | None, Count, _History], ...]
+_Labels = tuple[tuple[Index, Index, WireSet, WireBox, WireMask, Count], ...]
+_Incarnations = tuple[tuple[Index, Index], ...]
+_Kinds = Annotated[dict[Annotated[str, Field(max_length=32)], Count], Field(max_length=64)]
+_Tally = tuple[_Kinds, Count, Count, Count]
+_SlotCounters = tuple[bool, Count, Count, tuple[tuple[IndexOrNone, Count, Count], ...]]
+
+
+def _write_aggregates(aggregates: Iterable[m.Aggregate]) -> list[object]:
+    return [
+        (source, variable, None if values is None else write_set(values), counter, history)
+        for source, variable, values, counter, history in aggregates
+    ]
+
+
+def _aggregates(ranges: Ranges, wire: _Aggregates) -> list[m.Aggregate]:
+    return [
+        m.Aggregate(source, ranges.variable(variable), None, counter, history)
+        if values is None
+        else m.Aggregate(source, variable, ranges.values(variable, values), counter, history)
+        for source, variable, values, counter, history in wire
+    ]
+
+
+def _write_labels(labels: Iterable[m.Label]) -> list[object]:
+    return [
+        (level, variable, write_set(values), write_box(premises), write_mask(blame), counter)
+        for level, variable, values, premises, blame, counter in labels
+    ]
+
+
+def _labels(ranges: Ranges, wire: _Labels) -> list[m.Label]:
+    return [
+        m.Label(level, variable, ranges.values(variable, values), ranges.box(premises), ranges.blame(blame), counter)
+        for level, variable, values, premises, blame, counter in wire
+    ]
+
+
+def _bare(of: type) -> Form:
+    return Form(of, tuple[()], lambda _: (), lambda _: of())
+
+
+MESSAGES = (
+    Form(
+        m.Ok,
+        tuple[_Aggregates, WireOrder | None, bool, _Indices],
+        lambda it: (_write_aggregates(it.aggregates), write_order(it.order), it.answers, it.last),
+        lambda r, aggregates, order, answers, last: m.Ok(
+            _aggregates(r, aggregates), r.order_if_any(order), answers, last and tuple(map(r.variable, last))
+        ),
+    ),
+    Form(
+        m.Nogood,
+        tuple[WireBox, WireMask, _Aggregates, WireOrder | None],
+        lambda it: (write_box(it.box), write_mask(it.blame), _write_aggregates(it.basis), write_order(it.order)),
+        lambda r, box, blame, basis, order: m.Nogood(
+            r.box(box), r.blame(blame), tuple(_aggregates(r, basis)), r.order_if_any(order)
+        ),
+    ),
+    Form(
+        m.AddLink,
+        tuple[tuple[tuple[Index, Count], ...]],
+        lambda it: (it.variables,),
+        lambda r, variables: m.AddLink(tuple((r.variable(variable), known) for variable, known in variables)),
+    ),
+    Form(
+        m.Propagate,
+        tuple[_Labels, _Aggregates, WireOrder | None],
+        lambda it: (_write_labels(it.labels), _write_aggregates(it.basis), write_order(it.order)),
+        lambda r, labels, basis, order: m.Propagate(
+            _labels(r, labels), tuple(_aggregates(r, basis)), r.order_if_any(order)
+        ),
+    ),
+    Form(m.Reorder, tuple[WireOrder], lambda it: (write_order(it.order),), lambda r, order: m.Reorder(r.order(order))),
+    Form(m.Heuristic, tuple[int], lambda it: (it.value,), lambda _, value: m.Heuristic(value)),
+    Form(
+        m.Slots,
+        tuple[Index, _Indices, _History],
+        lambda it: (it.slot, it.path, it.history),
+        lambda _, *fields: m.Slots(*fields),
+    ),
+    Form(
+        m.Accepted,
+        tuple[WireBox, WireMask, bool, Count],
+        lambda it: (write_box(it.box), write_mask(it.satisfied), it.proved, it.counter),
+        lambda r, box, satisfied, proved, counter: m.Accepted(r.box(box), read_mask(satisfied), proved, counter),
+    ),
+    Form(
+        m.RecoveryData,
+        tuple[_Aggregates, _Labels, _Indices, WireOrder | None],
+        lambda it: (_write_aggregates(it.aggregates), _write_labels(it.labels), it.links, write_order(it.order)),
+        lambda r, aggregates, labels, links, order: m.RecoveryData(
+            _aggregates(r, aggregates), _labels(r, labels), tuple(map(r.variable, links)), r.order_if_any(order)
+        ),
+    ),
+    _bare(m.Satisfied),
+    _bare(m.Replicate),
+)
+
+BROKER_NOTICES = (
+    Form(
+        n.Begin,
+        tuple[tuple[tuple[Count, WireOrder, _Indices], ...], _Indices, bool, _Incarnations],
+        lambda it: (
+            [(slot.stage, write_order(slot.order), slot.spawned) for slot in it.slots],
+            it.muted,
+            it.strict,
+            it.incarnations,
+        ),
+        lambda r, slots, muted, strict, incarnations: n.Begin(
+            tuple(n.SlotState(stage, r.order(order), tuple(map(r.agent, spawned))) for stage, order, spawned in slots),
+            tuple(map(r.agent, muted)),
+            strict,
+            incarnations,
+        ),
+    ),
+    Form(n.Counted, tuple[WireBox], lambda it: (write_box(it.box),), lambda r, box: n.Counted(r.box(box))),
+    _bare(n.SpawnQuery),
+    Form(
+        n.Spawn,
+        tuple[Index, WireOrder],
+        lambda it: (it.agent, write_order(it.order)),
+        lambda r, agent, order: n.Spawn(r.agent(agent), r.order(order)),
+    ),
+    Form(n.Timeout, tuple[Index], lambda it: (it.agent,), lambda r, agent: n.Timeout(r.agent(agent))),
+    Form(
+        n.Verify,
+        tuple[Count, tuple[tuple[Count, ...], ...]],
+        lambda it: (it.serial, it.points),
+        lambda r, serial, points: n.Verify(serial, tuple(map(r.point, points))),
+    ),
+    Form(
+        n.Stop,
+        tuple[IndexOrNone, IndexOrNone, _Indices],
+        lambda it: (it.serial, it.proof, it.conflict),
+        lambda r, serial, proof, conflict: n.Stop(serial, proof, tuple(map(r.agent, conflict))),
+    ),
+)
+"""What the broker alone may send."""
+
+HOST_NOTICES = (
+    _bare(n.Recovery),
+    Form(
+        n.Counters,
+        tuple[Index, Index, Count, _Incarnations, tuple[_SlotCounters, ...], _Tally],
+        lambda it: (it.host, it.incarnation, it.serial, it.incarnations, it.slots, it.tally),
+        lambda _, host, incarnation, serial, incarnations, slots, tally: n.Counters(
+            host, incarnation, serial, incarnations, tuple(n.SlotCounters(*slot) for slot in slots), n.Tally(*tally)
+        ),
+    ),
+    Form(
+        n.Verdict,
+        tuple[Count, bool, bool],
+        lambda it: (it.serial, it.holds, it.exact),
+        lambda _, *fields: n.Verdict(*fields),
+    ),
+    Form(
+        n.Farewell,
+        tuple[_Tally, dict[str, int | float | str], tuple[tuple[Index, Index], ...]],
+        lambda it: (it.tally, it.private, it.took_part),
+        lambda r, tally, private, took_part: n.Farewell(
+            n.Tally(*tally), private, tuple((r.agent(agent), number) for agent, number in took_part)
+        ),
+    ),
+)

@@ -1,0 +1,35 @@
+"""The bounds on what a peer can make a service hold, and how long it is waited for. docs/protocol.md lists them."""
+
+MIB = 2**20
+
+UPLOAD_BYTES = 64 * MIB
+"""The body of an HTTP request."""
+PROBLEM_BYTES = 24 * MIB
+"""A problem as it travels to workers, compressed."""
+UNPACKED_PROBLEM_BYTES = 256 * MIB
+BROKER_MESSAGE_BYTES = 32 * MIB
+PEER_MESSAGE_BYTES = 16 * MIB
+BATCH_BYTES = MIB // 4
+"""A websocket message takes no more items once it is this large."""
+WINDOW_BYTES = MIB
+"""A host stops searching while a connected reader has not acknowledged this much."""
+OFFLINE_BYTES = 32 * MIB
+"""The same for a cut link. It is larger, so that the others can go on while one host is down."""
+BACKLOG_BYTES = 256 * MIB
+"""The broker gives up on a host that has this much waiting."""
+TRACE_BYTES = 64 * MIB
+"""All the traces of one job."""
+
+CONNECTIONS = 2048
+"""Open connections to one listener."""
+SESSIONS = 4096
+"""Hosts that a broker remembers, connected or not."""
+OPEN_JOBS = 1000
+TEXT_LENGTH = 2000
+
+HEARTBEAT_SECONDS = 6.0
+"""A link that is silent this long is pinged, and cut if half as long again brings no answer."""
+HANDSHAKE_SECONDS = 10.0
+UPLOAD_SECONDS = 120.0
+UNREACHABLE_SECONDS = 3.0
+"""A host tells the broker of a peer that it has failed to reach for this long."""

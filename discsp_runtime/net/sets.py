@@ -1,0 +1,109 @@
+"""Value sets, boxes, masks and orders on the wire."""
+
+from __future__ import annotations
+
+from operator import lt
+from typing import TypeAlias
+
+from discsp_runtime.errors import ProtocolError
+from discsp_runtime.net.validation import Count, Index
+from discsp_runtime.problem.model import Problem
+from discsp_runtime.problem.values import Box, Intervals, Values
+from discsp_runtime.protocol.order import Order
+
+WireMask: TypeAlias = int | bytes
+WireSet: TypeAlias = int | bytes | tuple[Count, ...]
+WireBox: TypeAlias = tuple[tuple[Index, WireSet], ...]
+WireOrder: TypeAlias = tuple[tuple[Index, ...], tuple[Count, ...]]
+
+_WORD = 2**64
+
+
+def write_mask(mask: int) -> WireMask:
+    """msgpack has no integers past 64 bits, so a longer mask goes as big-endian bytes."""
+    return mask if mask < _WORD else mask.to_bytes((mask.bit_length() + 7) // 8)
+
+
+def write_set(values: Values) -> WireSet:
+    if isinstance(values, int):
+        return values if values < _WORD else write_mask(values)
+    return values.edges
+
+
+def write_box(box: Box) -> list[tuple[int, WireSet]]:
+    return [(variable, write_set(values)) for variable, values in box.items()]
+
+
+def write_order(order: Order | None) -> WireOrder | None:
+    return None if order is None else (order.nodes, order.signature)
+
+
+def read_mask(mask: WireMask) -> int:
+    if isinstance(mask, bytes):
+        return int.from_bytes(mask)
+    if mask < 0:
+        raise ProtocolError("a mask is negative")
+    return mask
+
+
+class Ranges:
+    """Reads what must lie within one problem's variables, domains and agents."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._full = [domain.full for domain in problem.variables.values()]
+        self._agents = len(problem.agents)
+        self._last_order: tuple[WireOrder, Order] | None = None
+
+    def variable(self, variable: int) -> int:
+        if variable >= len(self._full):
+            raise ProtocolError(f"there is no shared variable {variable}")
+        return variable
+
+    def agent(self, agent: int) -> int:
+        if agent >= self._agents:
+            raise ProtocolError(f"there is no agent {agent}")
+        return agent
+
+    def values(self, variable: int, wire: WireSet) -> Values:
+        full = self._full[variable if variable < len(self._full) else self.variable(variable)]
+        if isinstance(full, int):
+            mask = int.from_bytes(wire) if isinstance(wire, bytes) else wire
+            if isinstance(mask, int) and 0 <= mask <= full:
+                return mask
+        elif wire == 0:
+            return Intervals()
+        elif isinstance(wire, tuple):
+            ascending = len(wire) % 2 == 0 and all(map(lt, wire, wire[1:]))
+            if ascending and (not wire or wire[-1] <= full.edges[-1]):
+                return Intervals(wire)
+        raise ProtocolError(f"a set is not one of the values of variable {variable}")
+
+    def box(self, wire: WireBox) -> Box:
+        box = {variable: self.values(variable, values) for variable, values in wire}
+        if len(box) < len(wire):
+            raise ProtocolError("a box names a variable twice")
+        return box
+
+    def blame(self, wire: WireMask) -> int:
+        mask = read_mask(wire)
+        if mask.bit_length() > self._agents + 1:
+            raise ProtocolError("a nogood blames an agent that does not exist")
+        return mask
+
+    def point(self, point: tuple[int, ...]) -> tuple[int, ...]:
+        sizes = (full.bit_length() for full in self._full)
+        if len(point) != len(self._full) or not all(map(lt, point, sizes)):
+            raise ProtocolError("a point does not give each shared variable one of its values")
+        return point
+
+    def order(self, wire: WireOrder) -> Order:
+        # Most messages repeat the last order, and one object keeps its table of positions.
+        if self._last_order is None or self._last_order[0] != wire:
+            nodes, signature = wire
+            if len(set(nodes)) < len(nodes):
+                raise ProtocolError("an order names a node twice")
+            self._last_order = (wire, Order(nodes, signature))
+        return self._last_order[1]
+
+    def order_if_any(self, wire: WireOrder | None) -> Order | None:
+        return None if wire is None else self.order(wire)
