@@ -19,6 +19,8 @@ _NUMBER = re.compile(
     r"[-+]?(?:(?P<integer>0|[1-9][0-9]*(?:_[0-9]{3})*)|(?:(?:0|[1-9][0-9]*)(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
 )
 _INDENT = re.compile(r"^[ \t]*(?:-[ \t]+)*", re.M)
+_MERGE = "\0<<"
+"""Stands for the bare key `<<`, since a quoted one is a name."""
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {limits.NESTING}"
 _TOO_LONG = f"a number is longer than the limit of {limits.DIGITS} digits"
 
@@ -201,6 +203,8 @@ class _Builder:
                 spelt = number(text)
                 self.scalars[text] = text if spelt is None else spelt
             value = self.scalars[text]
+        elif is_key and text == "<<" and not event.style:
+            value = _MERGE
         # A long text counts as many nodes, since an alias has it parsed again.
         self.nodes += len(text) >> 2
         if event.anchor:
@@ -220,8 +224,8 @@ class _Builder:
 
     def _close(self, done: _Open) -> object:
         container = done.container
-        if isinstance(container, Entries) and "<<" in container:
-            merged, line = container.pop("<<"), container.lines.pop("<<")
+        if isinstance(container, Entries) and _MERGE in container:
+            merged, line = container.pop(_MERGE), container.lines.pop(_MERGE)
             for other in merged if isinstance(merged, Items) else [merged]:
                 if not isinstance(other, Entries):
                     raise InputError(f"`<<` merges mappings, not {shown(other)}", self.source, line)

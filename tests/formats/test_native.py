@@ -127,6 +127,12 @@ def test_tables():
     assert through_native(problem) == problem
 
 
+def test_a_quoted_merge_key_is_a_name():
+    problem = read("variables: {'<<': [1]}")
+    assert list(problem.variables) == ["<<"]
+    assert through_native(problem) == problem
+
+
 def test_merges_and_aliases():
     problem = read("variables: {a: &d [1, 2], b: *d}\nagents:\n  p: &p {constraints: [a < b]}\n  q: {<<: *p, owns: a}")
     assert problem.agents[0].constraints == problem.agents[1].constraints

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 
 import pytest
 
+from discsp_runtime import solve
 from formats.support import points, read, refusal, solutions, through_native, through_xcsp3, xcsp3
 
 
@@ -233,6 +234,7 @@ def test_a_constraint_keeps_its_definition_through_every_form(constraint, meanin
     assert solutions(problem) == expected
     assert through_native(problem) == problem
     assert through_xcsp3(problem) == expected
+    assert sorted(tuple(found.values()) for found in solve(problem, all=True).solutions) == sorted(expected)
 
 
 def test_circuit_refuses_two_cycles():
