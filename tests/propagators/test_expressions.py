@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from discsp_runtime.formats.limits import NESTING
 from discsp_runtime.problem.domains import Integers, Listed, Reals
 from discsp_runtime.problem.evaluation import Undefined, evaluate
 from discsp_runtime.problem.expressions import Call, Constant, Variable
@@ -125,3 +126,29 @@ def test_agrees_with_the_checker(family, form, monkeypatch):
         except Exception as error:
             error.add_note(f"seed {seed}: {expression} on {generator.variables}")
             raise
+
+
+X, Y = Variable("x"), Variable("y")
+NESTS = {
+    "in": lambda inner: Call("in", (inner, X, Y)),
+    "all_different": lambda inner: Call("all_different", (inner, X, Y)),
+    "condition": lambda inner: Call("if", (inner, X, Y)),
+    "branch": lambda inner: Call("if", (X, Y, inner)),
+    "item": lambda inner: Call("element", (X, inner, Y)),
+    "index": lambda inner: Call("element", (inner, X, Y)),
+    "eq": lambda inner: Call("eq", (inner, Y)),
+    "max": lambda inner: Call("max", (inner, Y)),
+    "mod": lambda inner: Call("mod", (inner, Y)),
+    "sub": lambda inner: Call("sub", (Y, inner)),
+    "junction": lambda inner: Call("and" if inner.operator == "or" else "or", (inner, Call("floordiv", (X, Y)))),
+}
+
+
+@pytest.mark.parametrize("nest", NESTS)
+@pytest.mark.parametrize("domain", [integers(0, 1), integers(0, 10**9), Reals(0.0, 2.0, 0.5)])
+def test_the_deepest_nesting_takes_neither_the_stack_nor_exponential_time(nest, domain):
+    expression = Call("floordiv", (X, Y))
+    for _ in range(NESTING - 2):
+        expression = NESTS[nest](expression)
+    subject = Subject(Requirement(Call("ge", (expression, Constant(1)))), {"x": domain, "y": integers(0, 10**9)})
+    check_contract(subject, random.Random(nest), trials=2)

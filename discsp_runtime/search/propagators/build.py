@@ -226,10 +226,10 @@ def _all_different(terms: Sequence[Expression], space: Space, rewrites: int) -> 
     if any(map(variables_of, others)):
         counted = [term for term in terms if _countable(term, space)]
         if len(counted) > 2:
-            from discsp_runtime.search.propagators.intervals.bounded import Bounded
+            from discsp_runtime.search.propagators.intervals.bounded import Term
             from discsp_runtime.search.propagators.intervals.pigeonhole import Pigeonhole
 
-            parts.append(Pigeonhole([Bounded(term, space) for term in counted]))
+            parts.append(Pigeonhole([Term(term, space) for term in counted]))
     return parts
 
 

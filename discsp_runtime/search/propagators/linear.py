@@ -89,9 +89,9 @@ def as_sum(comparison: Call, space: Space) -> Propagator | None:
     low, high = (None if end is None else end - terms.constant for end in _RANGES[comparison.operator])
     if not compound:
         return Sum(simple, (), low, high)
-    from discsp_runtime.search.propagators.intervals.bounded import Bounded
+    from discsp_runtime.search.propagators.intervals.bounded import Term
 
-    return Sum(simple, [Bounded(term, space) for term in compound], low, high)
+    return Sum(simple, [Term(term, space) for term in compound], low, high)
 
 
 def _levels(term: Expression, name: str, space: Space) -> Levels:

@@ -12,6 +12,8 @@ from discsp_runtime.problem.expressions import Call, Constant, Expression, Varia
 from discsp_runtime.search.propagators.evaluation import COMPARISONS, MIRRORED, NEGATED, TRUTHS, WHOLE
 from discsp_runtime.search.propagators.space import Space
 
+_MOST_PARTS = 4096
+
 
 def negation(expression: Expression) -> Expression:
     """True where an expression is false, and undefined where it is undefined."""
@@ -66,6 +68,8 @@ def _opened(name: str, side: Expression, other: Expression, space: Space) -> Exp
         return as_logic(Call("if", (condition, *(Call(name, (branch, other)) for branch in branches))), space)
     if side.operator not in ("abs", "min", "max") or name == "ne":
         return None
+    if len(side.arguments) * len(variables_of(other)) > _MOST_PARTS:
+        return None
     if not all(space.kind(one) == WHOLE and space.total(one) for one in (side, other)):
         return None
     items = (side.arguments[0], Call("neg", side.arguments)) if side.operator == "abs" else side.arguments
@@ -84,7 +88,7 @@ def selectors(expression: Expression, space: Space) -> list[str]:
     found = [name for argument in expression.arguments for name in selectors(argument, space)]
     if expression.operator == "element" and len(variables_of(expression)) > 1:
         names = variables_of(expression.arguments[0])
-        if names and all(map(space.small, names)):
+        if names and space.tuples(names) <= _MOST_PARTS:
             found.append(names[0])
     return found
 
@@ -93,11 +97,12 @@ def substituted(expression: Expression, name: str, value: Value, space: Space) -
     """An expression with a value in place of a variable, and an item in place of each list whose index that fixes."""
     if not isinstance(expression, Call):
         return Constant(value) if isinstance(expression, Variable) and expression.name == name else expression
-    arguments = tuple([substituted(argument, name, value, space) for argument in expression.arguments])
-    if expression.operator == "element" and not variables_of(arguments[0]):
-        index, items = space.tabulate(arguments[0], None)[0], arguments[1:]
+    first = [substituted(argument, name, value, space) for argument in expression.arguments[:1]]
+    items = expression.arguments[1:]
+    if expression.operator == "element" and not variables_of(first[0]):
+        index = space.tabulate(first[0], None)[0]
         if not isinstance(index, int) or not -len(items) <= index < len(items):
             return Call("element", (Constant(1), Constant(0)))  # As undefined, and free of the items' variables.
-        if all(map(space.total, items)):
-            return items[index]
-    return Call(expression.operator, arguments)
+        if all(space.total(item) for item in items if isinstance(item, Call)):
+            return substituted(items[index], name, value, space)
+    return Call(expression.operator, (*first, *[substituted(item, name, value, space) for item in items]))

@@ -12,7 +12,7 @@ from discsp_runtime.search.propagators.boxes import Changes, box_of, changes_of,
 from discsp_runtime.search.propagators.scales import Scale
 
 if TYPE_CHECKING:
-    from discsp_runtime.search.propagators.intervals.bounded import Bounded
+    from discsp_runtime.search.propagators.intervals.bounded import Term
 
 
 class Sum(Propagator):
@@ -22,7 +22,7 @@ class Sum(Propagator):
     """
 
     def __init__(
-        self, simple: Sequence[tuple[int, Scale]], compound: Sequence[Bounded], low: int | None, high: int | None
+        self, simple: Sequence[tuple[int, Scale]], compound: Sequence[Term], low: int | None, high: int | None
     ) -> None:
         self._simple = simple
         self._compound = compound

@@ -12,7 +12,7 @@ from discsp_runtime.problem.expressions import Expression, variables_of
 from discsp_runtime.problem.values import Box, Intervals, Values, between, lowest
 from discsp_runtime.search.propagators import evaluation
 from discsp_runtime.search.propagators.base import Propagator
-from discsp_runtime.search.propagators.boxes import Changes, Labels, box_of, changes_of, pivot_last, without_free
+from discsp_runtime.search.propagators.boxes import Changes, Labels, Memo, box_of, changes_of, pivot_last, without_free
 from discsp_runtime.search.propagators.enumeration import Enumeration
 from discsp_runtime.search.propagators.intervals.nodes import Node, Reading
 from discsp_runtime.search.propagators.intervals.planting import plant
@@ -22,14 +22,15 @@ from discsp_runtime.search.propagators.space import Space
 
 _ENUMERATED = 64
 _FEW_VARIABLES = 8
+_REMEMBERED = 64
 _CORNERS = 32
 _SAMPLES = 8
 
 
 class Bounded(Propagator):
-    """An integer-valued expression is defined and within `low..high`. A sum moves these for its terms."""
+    """An integer-valued expression is defined and within a range, which at first asks that it be true."""
 
-    def __init__(self, expression: Expression, space: Space, low: int = 1, high: int = 1) -> None:
+    def __init__(self, expression: Expression, space: Space) -> None:
         self._expression = expression
         self._space = space
         self._names = variables_of(expression)
@@ -37,7 +38,7 @@ class Bounded(Propagator):
         self.fulls = {variable: space.domains[variable].full for variable in self.scope}
         self._reals = [variable for variable in self.scope if isinstance(space.domains[variable], Reals)]
         self._reading = Reading()
-        self._range = (low, high)
+        self._range = (1, 1)
 
     @cached_property
     def _root(self) -> Node:
@@ -55,20 +56,6 @@ class Bounded(Propagator):
             return (result := value(values)) is not None and self._range[0] <= result <= self._range[1]
 
         return Enumeration(self.scope, domains, test, _ENUMERATED)
-
-    def within(self, low: int, high: int) -> Bounded:
-        """Itself, with another range."""
-        self._range = (low, high)
-        return self
-
-    def bounds(self, labels: Labels) -> Span:
-        """The least and the greatest value of an expression that is always defined."""
-        self._root.forward(labels)
-        return self._root.span
-
-    def keeping(self, labels: Labels, low: int, high: int, pivot: int | None) -> Box:
-        """A wide box around the labels in which the value stays in `low..high`, given that it does on them."""
-        return self.within(low, high)._grown(box_of(labels, self.scope), pivot, True)
 
     def narrow(self, labels: Labels) -> Changes:
         if (kept := self._project(labels)) is None:
@@ -137,6 +124,36 @@ class Bounded(Propagator):
         for variable in [*(variable for variable in bound if variable not in sharing), *sharing, *last]:
             work[variable] = self._reach(work, variable, fulls[variable], feasible)
         return without_free(work, fulls)
+
+
+class Term(Bounded):
+    """A part of a sum or of an all_different, always defined, whose range its user sets before each question."""
+
+    def __init__(self, expression: Expression, space: Space) -> None:
+        super().__init__(expression, space)
+        self._spans = Memo(self._span, _REMEMBERED)
+        self._kept = Memo(self._keep, _REMEMBERED)
+
+    def within(self, low: int, high: int) -> Term:
+        """Itself, with another range."""
+        self._range = (low, high)
+        return self
+
+    def bounds(self, labels: Labels) -> Span:
+        return self._spans[tuple([labels[variable] for variable in self.scope])]
+
+    def keeping(self, labels: Labels, low: int, high: int, pivot: int | None) -> Box:
+        """A wide box around the labels in which the value stays in `low..high`, as it does on them. Not to be changed."""
+        mine = tuple([labels[variable] for variable in self.scope])
+        return self._kept[mine, low, high, pivot if pivot in self.fulls else None]
+
+    def _span(self, labels: tuple[Values, ...]) -> Span:
+        self._root.forward(dict(zip(self.scope, labels, strict=True)))
+        return self._root.span
+
+    def _keep(self, question: tuple[tuple[Values, ...], int, int, int | None]) -> Box:
+        labels, low, high, pivot = question
+        return self.within(low, high)._grown(dict(zip(self.scope, labels, strict=True)), pivot, True)
 
 
 class Strict(Bounded):

@@ -13,8 +13,8 @@ from discsp_runtime.search.propagators.evaluation import COMPARISONS, NEGATED
 from discsp_runtime.search.propagators.intervals.nodes import Node, Reading
 from discsp_runtime.search.propagators.intervals.spans import ANY, INF, Pieces, above, below, clip, hull, outside
 
-TRUE: Pieces = [(1, 1)]
-FALSE: Pieces = [(0, 0)]
+_PASSES = 8
+_DEPTH = 32
 
 
 def _unite(options: list[Box], kept: Box) -> bool:
@@ -254,3 +254,64 @@ class Number(Node):
 
     def moves(self) -> bool:
         return self._operand.moves()
+
+
+class Metered(Node):
+    """A node that may pass backward through an operand twice. Nested, those would take exponential time, so each
+    narrows only a few times after one `forward`, and not at all at a depth that would strain the stack."""
+
+    def __init__(self, inner: Node, depth: int) -> None:
+        self._inner = inner
+        self._allowed = _PASSES if depth < _DEPTH else 0
+        self._passes = 0
+        self.whole = inner.whole
+
+    def forward(self, labels: Labels) -> bool:
+        inner = self._inner
+        defined = inner.forward(labels)
+        self.span, self.value, self.doubtful, self._passes = inner.span, inner.value, inner.doubtful, 0
+        return defined
+
+    def project(self, pieces: Pieces, kept: Box) -> bool:
+        self._passes += 1
+        return self._passes > self._allowed or self._inner.project(pieces, kept)
+
+    def moves(self) -> bool:
+        return self._inner.moves()
+
+
+class Echo(Node):
+    """Another node's result, which an `Eager` above has computed."""
+
+    def __init__(self, source: Node) -> None:
+        self._source = source
+        self.whole = source.whole
+
+    def forward(self, labels: Labels) -> bool:
+        self.span, self.value = self._source.span, self._source.value
+        return True
+
+    def project(self, pieces: Pieces, kept: Box) -> bool:
+        return self._source.backward(pieces, kept)
+
+    def moves(self) -> bool:
+        return self._source.moves()
+
+
+class Eager(Node):
+    """A result over the echoes of some operands, each of which is evaluated once and must be defined."""
+
+    def __init__(self, operands: Sequence[Node], result: Node) -> None:
+        self._operands = operands
+        self._result = result
+        self.whole = result.whole
+
+    def forward(self, labels: Labels) -> bool:
+        if not all(operand.forward(labels) for operand in self._operands) or not self._result.forward(labels):
+            return False
+        self.span, self.value = self._result.span, self._result.value
+        self.doubtful = any(operand.doubtful for operand in self._operands)
+        return True
+
+    def project(self, pieces: Pieces, kept: Box) -> bool:
+        return self._result.backward(pieces, kept) and all(operand.backward(ANY, kept) for operand in self._operands)

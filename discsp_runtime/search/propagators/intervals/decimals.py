@@ -144,7 +144,7 @@ def as_rounded_sum(comparison: Call, space: Space) -> Propagator | None:
     for variable, times in form.coefficients.items():
         if isinstance(domain := space.domain(variable), Reals):
             origin, times = times * Fraction(repr(domain.low)), times * Fraction(repr(domain.precision))
-            least, most = least + origin + min(times, 0), most + origin + max(times, 0)
+            least, most = least + origin + min(times, Fraction(0)), most + origin + max(times, Fraction(0))
         if times:
             steps[variable] = times
     unit = math.lcm(*(one.denominator for table in (steps.values(), *form.tables.values()) for one in table))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from discsp_runtime.problem.values import Box, Values
 from discsp_runtime.search.propagators.base import Propagator
 from discsp_runtime.search.propagators.boxes import Changes, meet
-from discsp_runtime.search.propagators.intervals.bounded import Bounded
+from discsp_runtime.search.propagators.intervals.bounded import Term
 
 
 class Pigeonhole(Propagator):
@@ -17,7 +17,7 @@ class Pigeonhole(Propagator):
     It only stands beside the differences, which imply it, so it leaves `holds` and `widen` to them.
     """
 
-    def __init__(self, terms: Sequence[Bounded]) -> None:
+    def __init__(self, terms: Sequence[Term]) -> None:
         self._terms = terms
         self.scope = tuple(dict.fromkeys(variable for term in terms for variable in term.scope))
 

@@ -13,9 +13,12 @@ from discsp_runtime.search.propagators.evaluation import ANALYTIC, COMPARISONS, 
 from discsp_runtime.search.propagators.intervals.choices import (
     Comparison,
     Conditional,
+    Eager,
+    Echo,
     Element,
     Junction,
     Membership,
+    Metered,
     Number,
 )
 from discsp_runtime.search.propagators.intervals.nodes import Finite, Fixed, Node, Operation, Reading, Real
@@ -23,6 +26,7 @@ from discsp_runtime.search.propagators.scales import Levels, linear
 from discsp_runtime.search.propagators.space import Space
 
 _FLOAT_BITS = 1024
+_FORKING = frozenset({"and", "or", "if", "element", "in", "all_different"})
 
 
 def plant(expression: Expression, space: Space, reading: Reading | None = None) -> Node:
@@ -34,6 +38,7 @@ class _Planter:
         self._root = root
         self._space = space
         self._reading = reading
+        self._forks = 0
         self._among_reals = space.real(variables_of(root))
 
     def node(self, expression: Expression, bare: bool = False) -> Node:
@@ -68,6 +73,13 @@ class _Planter:
 
     def _call(self, call: Expression) -> Node:
         assert isinstance(call, Call)
+        forks = call.operator in _FORKING
+        self._forks += forks
+        node = self._operator(call)
+        self._forks -= forks
+        return Metered(node, self._forks) if forks and self._forks else node
+
+    def _operator(self, call: Call) -> Node:
         name, arguments = call.operator, call.arguments
         if name in COMPARISONS:
             return self._comparison(name, *arguments)
@@ -107,16 +119,11 @@ class _Planter:
             items = [self._coded(item.value, False) for item in arguments[1:] if isinstance(item, Constant)]
             if len(items) == len(arguments) - 1:
                 return Membership(self.node(arguments[0]), items, self._reading)
-            pairs = [self._comparison("eq", arguments[0], item) for item in arguments[1:]]
-        else:
-            pairs = [self._comparison("ne", *pair) for pair in combinations(arguments, 2)]
-        junction = Junction(pairs, int(name == "in")) if pairs else Fixed(1)
-        partial = [self.node(argument) for argument in arguments if not self._space.total(argument)]
-        if not partial:
-            return junction
-        # A junction stops early, but these operators evaluate every argument, and so does an element.
-        checked = Element(Fixed(0), [junction, *partial])
-        return Comparison("ne", checked, Fixed(0), self._reading)
+        operands = [self.node(argument) for argument in arguments]
+        echoes = [Echo(operand) for operand in operands]
+        pairs = [(echoes[0], item) for item in echoes[1:]] if name == "in" else combinations(echoes, 2)
+        comparisons = [Comparison("eq" if name == "in" else "ne", *pair, self._reading) for pair in pairs]
+        return Eager(operands, Junction(comparisons, int(name == "in")))
 
     def _coded(self, value: Value | None, numeric: bool) -> Any:
         if not isinstance(value, str):
