@@ -16,10 +16,10 @@ from discsp_runtime.protocol.messages import (
     COUNTED,
     INCARNATION_SHIFT,
     SEARCH_KINDS,
+    Accepted,
     Message,
     Replicate,
     Satisfied,
-    Slots,
 )
 from discsp_runtime.protocol.notices import Begin, Command, Counted, Spawn, SpawnQuery
 from discsp_runtime.protocol.order import BROKER, Order
@@ -65,6 +65,7 @@ class Search:
         for slot, node, box, blame in backup:
             self._backup.setdefault((slot, node), []).append((box, blame))
         self._rosters: list[Roster] = []
+        self._senders: dict[tuple[int, int], list[str]] = {}
         self.offices = [Office(state.stage) for state in begin.slots]
         self.mail: dict[tuple[int, int], list[Envelope]] = {}
         """By host and slot, what waits to be sent."""
@@ -185,6 +186,8 @@ class Search:
                 site.sequential = sequential
             if receiver in desks:
                 office.deliver(desks[receiver], sender, message, sequential, nccc)
+                if site.observers:
+                    self._note_sender(slot, sender, target_slot, receiver, message)
             else:
                 host = self._host_of(target_slot, receiver)
                 office.sent[host] += 1
@@ -198,6 +201,10 @@ class Search:
             return f"{self._site.roster.problem.agents[self._agent_of(slot, node)].name}/dealer {node + 1}"
         return self._rosters[slot].name(node)
 
+    def _note_sender(self, sender_slot: int, sender: int, slot: int, receiver: int, message: Message) -> None:
+        if not isinstance(message, Accepted):
+            self._senders.setdefault((slot, receiver), []).append(self._name(sender_slot, sender))
+
     def _show(self, slot: int, node: Participant, inbox: Inbox, sent: list[tuple[int, int, Message]]) -> None:
         def state() -> NodeState:
             offer, roster = node.offer(), self._rosters[slot % len(self._rosters)]
@@ -206,16 +213,10 @@ class Search:
 
         number = node.seat.number
         named = [(s, receiver, self._agent_of(s, receiver), self._name(s, receiver), m) for s, receiver, m in sent]
-        senders = tuple(self._name(self._origin(slot, message), sender) for sender, message in inbox)
+        senders = tuple(self._senders.pop((slot, number), ())) if inbox else ()
         name, agent = self._name(slot, number), self._agent_of(slot, number)
         for observer in self._site.observers:
             observer.stepped(Step(self.number, slot, number, name, agent, inbox, named, state, senders))
-
-    def _origin(self, slot: int, message: Message) -> int:
-        """A slot in which a message's sender has its name. Only dealers have numbers of their own."""
-        if isinstance(message, Slots):
-            return len(self._rosters)
-        return 0 if self._is_dealers(slot) and message.kind == "nogood" else slot
 
     # What arrives
 
@@ -229,6 +230,8 @@ class Search:
             if not genuine or receiver not in office.desks:
                 raise ProtocolError(f"host {frame.source} sent {message.kind} from or to a node that is elsewhere")
             office.deliver(office.desks[receiver], sender, message, sequential, nccc)
+            if self._site.observers:
+                self._note_sender(sender_slot, sender, frame.slot, receiver, message)
         office.received[frame.source] += len(frame.envelopes)
 
     def obey(self, slot: int, command: Command) -> None:
@@ -265,7 +268,6 @@ class Search:
             everyone = () if self._is_dealers(slot) else range(len(roster.roles))
             lost = [node for node in everyone if self._host_of(slot, node) == host]
             for desk in office.desks.values():
-                desk.inbox = [(s, m) for s, m in desk.inbox if s not in lost or isinstance(m, Slots)]
                 desk.occupant().recover(lost, incarnation << INCARNATION_SHIFT)
                 if desk.acceptance is not None and roster.parent[desk.number] in lost:
                     desk.acceptance.repeat()

@@ -111,7 +111,8 @@ class Network:
         for host in self.hosts.values():
             host.run()
             for frame in host.drain():
-                self.coordinator.receive(frame)
+                if frame.target == BROKER:
+                    self.coordinator.receive(frame)
 
     def _post(self, frames: list[Frame]) -> None:
         """Each message travels by itself, unless one transmission can serve several replicas of its receiver."""

@@ -2,17 +2,17 @@
 
 import itertools
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from discsp_runtime.errors import InputError
 from discsp_runtime.formats.native import from_document
 from discsp_runtime.problem.checker import broken
-from discsp_runtime.problem.values import contains
 from discsp_runtime.protocol.messages import COUNTED, Nogood, Propagate
 from discsp_runtime.protocol.plan import Options
 from discsp_runtime.search.presets import ALGORITHMS, SWITCHES, configure
 from discsp_runtime.simulation.driver import Run
 from discsp_runtime.simulation.network import Faults
+from search.enumeration import Enumeration
 
 MIXED = "mixed"
 """In the place of an algorithm's name: a random sound combination of switches."""
@@ -56,32 +56,25 @@ def random_document(rng):
     return {"name": "trial", "variables": variables, "agents": agents}
 
 
-def suits(problem, agent, values):
-    domains = problem.variables | agent.variables
-    choices = itertools.product(*(map(domain.value, range(domain.size)) for domain in agent.variables.values()))
-    return any(not broken(agent, domains, values | dict(zip(agent.variables, own, strict=True))) for own in choices)
-
-
-def enumerate_points(problem):
-    """For each point of the shared space, by indices, the mask of the agents that it does not suit."""
-    names, domains = list(problem.variables), list(problem.variables.values())
-    refusals = dict.fromkeys(itertools.product(*(range(domain.size) for domain in domains)), 0)
-    for number, agent in enumerate(problem.agents):
-        scope, verdicts = [names.index(name) for name in agent.scope], {}
-        for point in refusals:
-            own = tuple(point[x] for x in scope)
-            if own not in verdicts:
-                verdicts[own] = suits(problem, agent, {names[x]: domains[x].value(point[x]) for x in scope})
-            refusals[point] |= (not verdicts[own]) << number
-    return refusals
+def hard_document(rng, variables=None, values=3, tightness=None):
+    """Binary constraints near the threshold, so that there is much to search."""
+    names = [f"x{i}" for i in range(variables or rng.randint(5, 9))]
+    agents = {f"a{i}": {"owns": [name], "constraints": []} for i, name in enumerate(names)}
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    cells = [list(cell) for cell in itertools.product(range(values), repeat=2)]
+    for pair in rng.sample(pairs, min(len(pairs), 2 * len(names))):
+        forbidden = rng.sample(cells, tightness or rng.choice([3, 3, 4]))
+        agents[f"a{rng.choice(pair)}"]["constraints"].append(
+            {"scope": [names[x] for x in pair], "forbidden": forbidden}
+        )
+    return {"name": "hard", "variables": dict.fromkeys(names, f"0..{values - 1}"), "agents": agents}
 
 
 @dataclass
 class NogoodJudge:
     """Holds every nogood and label against the constraints of the very agents that it blames."""
 
-    refusals: dict
-    judged: set = field(default_factory=set)
+    enumeration: Enumeration
 
     def stepped(self, step):
         for *_, message in step.sent:
@@ -93,13 +86,8 @@ class NogoodJudge:
                     self.judge(label.premises | {label.variable: outside}, label.blame)
 
     def judge(self, box, blame):
-        key = (frozenset(box.items()), blame)
-        if blame & COUNTED or key in self.judged:
-            return
-        self.judged.add(key)
-        for point, refusal in self.refusals.items():
-            inside = not refusal & blame >> 1 and all(contains(values, point[x]) for x, values in box.items())
-            assert not inside, f"the nogood {box} excludes {point}, which suits all that it blames"
+        excluded = not blame & COUNTED and self.enumeration.inside(box) & self.enumeration.blamed(blame)
+        assert not excluded, f"the nogood {box} excludes a point that suits all whom it blames"
 
 
 def random_settings(rng):
@@ -147,44 +135,45 @@ def trial(algorithm, seed, faults=False):
 
 def _trial(algorithm, seed, faults):
     rng = random.Random(f"{algorithm}/{seed}")
-    problem = from_document(random_document(rng), "trial")
-    refusals = enumerate_points(problem)
+    problem = from_document(rng.choice([random_document, hard_document])(rng), "trial")
+    enumeration = Enumeration(problem)
     options = random_options(rng, algorithm, seed)
-    if sum(not refusal for refusal in refusals.values()) > 60:
-        options = Options(**vars(options) | {"all": False})
+    if enumeration.solutions.bit_count() > 30:
+        options = replace(options, all=False)
     latency = rng.choice([(1, 1), (1, 4), (1, 20), (1, 20)] + [None] * (not faults))
     injected = Faults(rng.randint(1, 4), rng.randint(0, 2), latency[1] * rng.choice([4, 15]), 20) if faults else None
-    run = Run(problem, options, latency=latency, observers=[NogoodJudge(refusals)], faults=injected)
+    run = Run(problem, options, latency=latency, observers=[NogoodJudge(enumeration)], faults=injected)
     assert not all(run.advance() for _ in range(MOST_TURNS)), "the search does not end"
     result = run.result()
-    judge_result(problem, options, refusals, result)
+    judge_result(options, enumeration, result, crashed=faults)
     return result
 
 
-def judge_result(problem, options, refusals, result):
-    def point_of(values):
-        return tuple(domain.index(values[name]) for name, domain in problem.variables.items())
-
-    solutions = [point for point, refusal in refusals.items() if not refusal]
+def judge_result(options, enumeration, result, crashed=False):
+    problem, solutions = enumeration.problem, enumeration.solutions
     assert result.status == ("sat" if solutions else "unsat")
     if options.all:
-        assert result.count == len(solutions)
-        assert sorted(map(point_of, result.solutions)) == solutions
+        assert result.count == len(result.solutions) == solutions.bit_count()
+        assert sum(set(map(enumeration.point, result.solutions))) == solutions
     if solutions:
-        assert point_of(result.assignment) in solutions
+        assert enumeration.point(result.assignment) & solutions
         for agent in problem.agents:
             own = {name: result.assignment[f"{agent.name}.{name}"] for name in agent.variables}
             assert not broken(agent, problem.variables | agent.variables, result.assignment | own)
         for values in itertools.product(*result.box.values()) if result.box else ():
-            assert not refusals[point_of(dict(zip(result.box, values, strict=True)))]
+            assert enumeration.point(dict(zip(result.box, values, strict=True))) & solutions
         return
-    conflict = sum(1 << number for number, agent in enumerate(problem.agents) if agent.name in result.conflict)
-    assert all(refusal & conflict for refusal in refusals.values()), "the conflict has a solution"
+    conflict = {number for number, agent in enumerate(problem.agents) if agent.name in result.conflict}
+    assert not enumeration.suiting(conflict), "the conflict has a solution"
     if options.explain:
         assert result.minimal
-        for number in range(len(problem.agents)):
-            rest = conflict & ~(1 << number)
-            assert rest == conflict or not all(refusal & rest for refusal in refusals.values()), "not minimal"
+        assert all(enumeration.suiting(conflict - {agent}) for agent in conflict), "the conflict is not minimal"
+    if not crashed:
+        left = enumeration.everything
+        for agent in problem.agents:
+            named = result.took_part.get(agent.name, ())
+            left &= enumeration.suit(agent, [agent.constraints[entry["number"] - 1] for entry in named])
+        assert not left, "the constraints that took part have a solution"
 
 
 NAMES = [*ALGORITHMS, MIXED]
