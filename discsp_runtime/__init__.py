@@ -8,10 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from discsp_agent import join
     from discsp_runtime.errors import DiscspError, InputError
     from discsp_runtime.formats import load
     from discsp_runtime.library.building import build
-    from discsp_runtime.library.remote import join, submit
+    from discsp_runtime.library.remote import submit
     from discsp_runtime.library.solving import solve, solve_async
     from discsp_runtime.problem.model import Problem
     from discsp_runtime.protocol.result import Metrics, Result
@@ -33,19 +34,20 @@ __all__ = [
 if not TYPE_CHECKING:
     # Every process imports this file, so each name is loaded on first use. Type checkers see the imports above.
     _HOMES = {
-        "errors": ("DiscspError", "InputError"),
-        "formats": ("load",),
-        "library.building": ("build",),
-        "library.remote": ("join", "submit"),
-        "library.solving": ("solve", "solve_async"),
-        "problem.model": ("Problem",),
-        "protocol.result": ("Metrics", "Result"),
+        ".errors": ("DiscspError", "InputError"),
+        ".formats": ("load",),
+        ".library.building": ("build",),
+        ".library.remote": ("submit",),
+        ".library.solving": ("solve", "solve_async"),
+        ".problem.model": ("Problem",),
+        ".protocol.result": ("Metrics", "Result"),
+        "discsp_agent": ("join",),
     }
 
     def __getattr__(name):
         for module, names in _HOMES.items():
             if name in names:
-                return getattr(import_module(f"{__name__}.{module}"), name)
+                return getattr(import_module(module, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__():

@@ -4,7 +4,7 @@ name: aas-paper
 timeout: 20
 latency: 1
 algorithms:
-  - {label: as0, algorithm: abt, set: {nogoods: one}}
+  - {label: as0, algorithm: abt, set: {nogoods: merged}}
   - {label: as1, algorithm: abt}
   - {label: as2, algorithm: abt, set: {nogoods: all}}
   - aas0

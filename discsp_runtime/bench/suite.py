@@ -183,7 +183,7 @@ def _generated(given: Mapping[str, object], limit: int | None) -> Iterator[Insta
     family = name_of(given["generate"], "a family")
     sizes: dict[str, list[float]] = {}
     for name, data, line in entries(given.get("sizes"), "`sizes`"):
-        values = data if isinstance(data, list) else [data]
+        values: list[Any] = data if isinstance(data, list) else [data]
         if name in ("seed", "family") or not values or not all(isinstance(value, int | float) for value in values):
             raise InputError(f"{shown(name)} must be a size of {family}, with a number or a list of them", line=line)
         sizes[name] = list(dict.fromkeys(values))
@@ -192,8 +192,8 @@ def _generated(given: Mapping[str, object], limit: int | None) -> Iterator[Insta
         raise InputError(f"{' and '.join(swept)} are lists, but an entry sweeps one size; write several entries")
     sweep, seeds = "".join(swept), _seeds(given)[:limit]
     _check_count(len(seeds) * len(sizes.get(sweep, ())))
-    for values in product(*sizes.values()):
-        point = dict(zip(sizes, values, strict=True))
+    for chosen in product(*sizes.values()):
+        point = dict(zip(sizes, chosen, strict=True))
         # Made once here, so that a wrong size is refused before anything runs.
         stem = problem_of(Source("", family, tuple(point.items()))).name.removesuffix("0")
         for seed in seeds:

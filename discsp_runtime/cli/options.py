@@ -34,13 +34,13 @@ class Job:
         return load(self.file, **self.reading)
 
 
-class Seconds(click.ParamType):
+class Seconds(click.types.FloatParamType):
     """A time above zero. click's own range lets `nan` through."""
 
     name = "seconds"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        seconds: float = click.FLOAT.convert(value, param, ctx)
+        seconds: float = super().convert(value, param, ctx)
         if not 0 < seconds < math.inf:
             self.fail(f"{value!r} is not a number of seconds above 0.", param, ctx)
         return seconds

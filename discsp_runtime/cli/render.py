@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from discsp_runtime.cli.group import ANSWERED, NO_ANSWER
-from discsp_runtime.cli.terminal import counted, plain, table
+from discsp_runtime.cli.terminal import counted, plain, some, table
 from discsp_runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from discsp_runtime.protocol.result import Metrics, Result
 
 _COLOURS = {"sat": "green", "unsat": "red", "unknown": "yellow"}
-_MOST_NAMES = 12
+_MOST_CONSTRAINTS = 12
 
 
 def finish(result: Result, output: str, problem: Problem | None = None) -> NoReturn:
@@ -34,7 +34,7 @@ def show(result: Result, output: str, problem: Problem | None = None) -> int:
 
         if problem is None:
             raise InputError("--output competition needs the problem file")
-        click.echo("\n".join(competition.lines(problem, result.status, result.assignment)))
+        click.echo(competition.lines(problem, result.status, result.assignment))
     else:
         sections = (_verdict, _values, _conflict, _disclosed, _costs)
         click.echo("\n\n".join(filter(None, ("\n".join(section(result)) for section in sections))))
@@ -43,9 +43,9 @@ def show(result: Result, output: str, problem: Problem | None = None) -> int:
 
 def _verdict(result: Result) -> Iterator[str]:
     if result.status == "unknown":
-        summary = f"no answer ({plain(result.reason)})" if result.reason else "no answer"
+        summary = plain(result.reason or "no answer")
         if result.count:
-            summary = f"{counted(result.count, 'solution')} so far, and there may be more ({plain(result.reason)})"
+            summary = f"{counted(result.count, 'solution')} so far, and there may be more ({summary})"
     elif result.status == "unsat":
         summary = "there is no solution"
     else:
@@ -89,7 +89,7 @@ def _conflict(result: Result) -> Iterator[str]:
         for agent, parts in (result.took_part or {}).items()
         for part in parts
     ]
-    if rows and (result.minimal is not None or result.disclosed is not None or len(rows) <= _MOST_NAMES):
+    if rows and (result.minimal is not None or result.disclosed is not None or len(rows) <= _MOST_CONSTRAINTS):
         yield ""
         yield from table(("agent", "constraint", "line", "name"), rows)
     elif rows:
@@ -99,7 +99,7 @@ def _conflict(result: Result) -> Iterator[str]:
 def _disclosed(result: Result) -> Iterator[str]:
     if result.disclosed:
         rows = (
-            (peer, told["messages"], _share(told["feasible"]), _share(told["infeasible"]), _some(told["variables"]))
+            (peer, told["messages"], _share(told["feasible"]), _share(told["infeasible"]), some(told["variables"]))
             for peer, told in result.disclosed.items()
         )
         yield "What this agent told its peers, as shares of the tuples of its shared variables:"
@@ -108,11 +108,6 @@ def _disclosed(result: Result) -> Iterator[str]:
 
 def _share(share: float) -> str:
     return f"{100 * share:.3g}%"
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _costs(result: Result) -> Iterator[str]:

@@ -65,10 +65,13 @@ def solve(job: Job, latency: str | None, processes: int | None) -> None:
 
 
 def _on_processes(problem: Problem, options: Options, processes: int, trace: str | None) -> Result:
+    from pathlib import Path
+
     from discsp_runtime.net.cluster import solve_on_processes
 
+    path = None if trace is None else Path(trace)
     with ProgressLine() as line:
-        return solve_on_processes(problem, options, processes, on_progress=line.update, trace=trace)
+        return solve_on_processes(problem, options, processes, on_progress=line.update, trace=path)
 
 
 @click.command()
@@ -84,6 +87,6 @@ def algorithms(switches: bool, as_json: bool) -> None:
         rows = [(key, " ".join(switch.choices) or "a number", switch.help) for key, switch in SWITCHES.items()]
     else:
         entries = describe()
-        header = ("name", "constraints", "what it is")
-        rows = [(item["name"], "disclosed" if item["discloses"] else "private", item["summary"]) for item in entries]
+        header = ("name", "discloses", "what it is")
+        rows = [(item["name"], item["discloses"], item["summary"]) for item in entries]
     click.echo(json.dumps(entries) if as_json else "\n".join(table(header, rows)))

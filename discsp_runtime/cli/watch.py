@@ -26,6 +26,7 @@ class Watch:
 
     def __init__(self, timeout: float | None) -> None:
         self.reason: str | None = None
+        self._timeout = timeout
         self._deadline = None if timeout is None else time.monotonic() + timeout
         self._deferred = False
         self._before: dict[int, Any] = {}
@@ -59,6 +60,8 @@ class Watch:
 
     def _signalled(self, number: int, frame: object) -> None:
         impatient = self.reason is not None and number == signal.SIGINT
-        self.reason = "interrupted" if number in (signal.SIGINT, signal.SIGTERM) else "timeout"
+        self.reason = (
+            "interrupted" if number in (signal.SIGINT, signal.SIGTERM) else f"no answer within {self._timeout:g} s"
+        )
         if impatient or not self._deferred:
             raise Stopped(self.reason)

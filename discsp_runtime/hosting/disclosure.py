@@ -10,7 +10,7 @@ from discsp_runtime.problem.values import Box, Values
 from discsp_runtime.protocol.messages import Accepted, AddLink, Message, Nogood, Ok, RecoveryData
 
 if TYPE_CHECKING:
-    from discsp_runtime.hosting.host import Step
+    from discsp_runtime.hosting.observing import Step
     from discsp_runtime.problem.model import Problem
 
 BROKER_NAME = "(broker)"

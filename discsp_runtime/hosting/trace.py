@@ -20,7 +20,7 @@ from discsp_runtime.protocol import messages
 from discsp_runtime.protocol.order import Order
 
 if TYPE_CHECKING:
-    from discsp_runtime.hosting.host import NodeState, Step
+    from discsp_runtime.hosting.observing import NodeState, Step
     from discsp_runtime.problem.model import Problem
     from discsp_runtime.protocol.result import Result
 
@@ -80,7 +80,10 @@ class Trace:
         record = {"record": "step", "round": step.round, "slot": step.slot, "node": step.node, "name": step.name}
         if self.clock:
             record["tick"] = self.clock()
-        record["received"] = [{"node": node, "message": self._message(message)} for node, message in step.received]
+        record["received"] = [
+            {"node": node, "name": name, "message": self._message(message)}
+            for (node, message), name in zip(step.received, step.senders, strict=True)
+        ]
         record["sent"] = [
             {"slot": slot, "node": node, "name": name, "message": self._message(message)}
             for slot, node, _, name, message in step.sent

@@ -9,22 +9,29 @@ from typing import Any, NamedTuple
 
 from discsp_runtime.errors import InputError
 from discsp_runtime.hosting.trace import FORMAT
+from discsp_runtime.protocol.order import BROKER
 from discsp_runtime.view.labels import Wording, box_text, wording
 
 _NO_TRACE = "this is no trace; `discsp solve FILE --trace TRACE` records one"
 
 
-class Node(NamedTuple):
-    round: int
+class Lane(NamedTuple):
+    """A node, in whichever round."""
+
     slot: int
-    number: int
+    name: str
+
+
+BROKER_LANE = Lane(BROKER, "broker")
 
 
 class Letter(NamedTuple):
     """A message as both of its ends record it. Messages carry no serial numbers, so equal letters pair up in turn."""
 
-    sender: int
-    receiver: Node
+    round: int
+    sender: str | None
+    """None for the broker. The receiver does not record the sender's slot."""
+    receiver: Lane
     wording: Wording
 
 
@@ -32,7 +39,8 @@ class Letter(NamedTuple):
 class Step:
     """One step of a node, with its view, proposal and order afterwards. Nogoods go by (part, number)."""
 
-    node: Node
+    lane: Lane
+    round: int
     tick: int | None
     received: list[Letter]
     sent: list[Letter]
@@ -48,8 +56,6 @@ class Recording:
     """`parts` holds each host's steps in the order in which it took them."""
 
     problem: str = ""
-    agents: list[str] = field(default_factory=list)
-    names: dict[Node, str] = field(default_factory=dict)
     parts: list[list[Step]] = field(default_factory=list)
     outcome: dict[str, str] = field(default_factory=dict)
 
@@ -96,7 +102,7 @@ class _Reader:
         self.recording = Recording()
         self._wordings: dict[Wording, Wording] = {}
         self._orders: list[tuple[str, ...]] = []
-        self._latest: dict[Node, Step] = {}
+        self._latest: dict[tuple[int, Lane], Step] = {}
         self._nogoods = 0
 
     def take(self, record: Any) -> None:
@@ -119,21 +125,21 @@ class _Reader:
         recording, problem = self.recording, str(header["problem"])
         if recording.parts and problem != recording.problem:
             raise InputError(f"this is a trace of {problem!r}, but the one before it is of {recording.problem!r}")
-        recording.problem, recording.agents = problem, list(map(str, header["agents"]))
+        recording.problem = problem
         recording.parts.append([])
         self._orders, self._latest, self._nogoods = [], {}, 0
 
     def _step(self, record: Any) -> Step:
-        node = Node(int(record["round"]), int(record["slot"]), int(record["node"]))
-        names, part = self.recording.names, len(self.recording.parts)
-        names[node] = str(record["name"])
-        sent = []
+        number, part = int(record["round"]), len(self.recording.parts)
+        lane = Lane(int(record["slot"]), str(record["name"]))
+        sent, received = [], []
         for item in record["sent"]:
-            receiver = Node(node.round, int(item["slot"]), int(item["node"]))
-            names[receiver] = str(item["name"])
-            sent.append(Letter(node.number, receiver, self._wording(item["message"])))
-        received = [Letter(int(item["node"]), node, self._wording(item["message"])) for item in record["received"]]
-        before = self._latest.get(node)
+            receiver = BROKER_LANE if item["node"] == BROKER else Lane(int(item["slot"]), str(item["name"]))
+            sent.append(Letter(number, lane.name, receiver, self._wording(item["message"])))
+        for item in record["received"]:
+            sender = None if item["node"] == BROKER else str(item["name"])
+            received.append(Letter(number, sender, lane, self._wording(item["message"])))
+        before = self._latest.get((number, lane))
         view, proposal, order = (before.view, before.proposal, before.order) if before else ("", None, ())
         if "view" in record:
             view = box_text(record["view"])
@@ -143,9 +149,10 @@ class _Reader:
             order = self._orders[record["order"]]
         stored = [((part, at), box_text(box)) for at, box in enumerate(record.get("stored", ()), self._nogoods)]
         self._nogoods += len(stored)
-        dropped = [(part, int(number)) for number in record.get("dropped", ())]
+        dropped = [(part, int(at)) for at in record.get("dropped", ())]
         tick = int(record["tick"]) if "tick" in record else None
-        step = self._latest[node] = Step(node, tick, received, sent, view, proposal, order, stored, dropped)
+        step = Step(lane, number, tick, received, sent, view, proposal, order, stored, dropped)
+        self._latest[number, lane] = step
         return step
 
     def _wording(self, message: Any) -> Wording:

@@ -6,8 +6,7 @@ from collections import Counter, deque
 from collections.abc import Hashable, Iterator
 from typing import Any, Generic, TypeVar
 
-from discsp_runtime.protocol.order import BROKER
-from discsp_runtime.view.reading import Letter, Node, Recording, Step
+from discsp_runtime.view.reading import BROKER_LANE, Lane, Letter, Recording, Step
 
 _Item = TypeVar("_Item", bound=Hashable)
 _NONE = -1
@@ -54,7 +53,7 @@ def timeline(recording: Recording) -> dict[str, Any]:
     """
     texts: _Numbering[str] = _Numbering()
     orders: _Numbering[tuple[str, ...]] = _Numbering()
-    lanes, lane_of = _lanes(recording)
+    lane_of = {lane: number for number, lane in enumerate(_lanes(recording))}
     steps: list[list[int]] = []
     messages: list[list[int]] = []
     nogoods: list[list[int]] = []
@@ -62,23 +61,23 @@ def timeline(recording: Recording) -> dict[str, Any]:
     held: dict[int, dict[tuple[int, int], list[int]]] = {}
     rounds: dict[int, int] = {}
 
-    def post(letter: Letter, sender: Node, sent: int) -> list[int]:
+    def post(letter: Letter, sender: Lane, sent: int) -> list[int]:
         messages.append([lane_of[sender], lane_of[letter.receiver], sent, _NONE, *(texts[t] for t in letter.wording)])
         return messages[-1]
 
     for number, step in enumerate(causal_order(recording.parts)):
-        lane = lane_of[step.node]
+        lane = lane_of[step.lane]
         for letter in step.received:
             waiting = travelling.get(letter)
-            message = waiting.popleft() if waiting else post(letter, step.node._replace(number=letter.sender), _NONE)
+            message = waiting.popleft() if waiting else post(letter, _sender(letter), _NONE)
             message[3] = number
             if not waiting:
                 travelling.pop(letter, None)
         for letter in step.sent:
-            travelling.setdefault(letter, deque()).append(post(letter, step.node, number))
+            travelling.setdefault(letter, deque()).append(post(letter, step.lane, number))
         store = held.setdefault(lane, {})
-        afresh = rounds.get(lane) != step.node.round
-        rounds[lane] = step.node.round
+        afresh = rounds.get(lane) != step.round
+        rounds[lane] = step.round
         for key in list(store) if afresh else step.dropped:
             if nogood := store.pop(key, None):
                 nogood[3] = number
@@ -87,24 +86,28 @@ def timeline(recording: Recording) -> dict[str, Any]:
             nogoods.append(store[key])
         tick = _NONE if step.tick is None else step.tick
         proposal = _NONE if step.proposal is None else texts[step.proposal]
-        steps.append([lane, step.node.round, tick, texts[step.view], proposal, orders[step.order]])
+        steps.append([lane, step.round, tick, texts[step.view], proposal, orders[step.order]])
     named_orders = [[texts[name] for name in order] for order in orders]
-    data = {"lanes": lanes, "steps": steps, "messages": messages, "nogoods": nogoods, "orders": named_orders}
+    data = {
+        "lanes": [lane._asdict() for lane in lane_of],
+        "steps": steps,
+        "messages": messages,
+        "nogoods": nogoods,
+        "orders": named_orders,
+    }
     return {"problem": recording.problem, "outcome": recording.outcome, "texts": list(texts)} | data
 
 
-def _lanes(recording: Recording) -> tuple[list[dict[str, Any]], dict[Node, int]]:
-    """One lane for each node of each slot, in the first order recorded, after one for the broker."""
+def _sender(letter: Letter) -> Lane:
+    """For a sender whose own step is in no trace."""
+    return BROKER_LANE if letter.sender is None else Lane(letter.receiver.slot, letter.sender)
+
+
+def _lanes(recording: Recording) -> list[Lane]:
+    """The broker, and then slot by slot the nodes in the first order recorded."""
     steps = [step for part in recording.parts for step in part]
-    names = dict(recording.names)
-    for step in steps:
-        for letter in step.received:
-            # An agent's own trace names only the nodes that it writes to. An agent's first node has its number.
-            known = 0 <= letter.sender < len(recording.agents)
-            name = recording.agents[letter.sender] if known else f"node {letter.sender}"
-            names.setdefault(step.node._replace(number=letter.sender), name)
+    lanes = {step.lane for step in steps}
+    lanes.update(letter.receiver for step in steps for letter in step.sent)
+    lanes.update(_sender(letter) for step in steps for letter in step.received)
     positions = {name: at for at, name in enumerate(steps[0].order if steps else ())}
-    keys = {node: (_NONE, "broker") if node.number == BROKER else (node.slot, name) for node, name in names.items()}
-    ranked = sorted(set(keys.values()), key=lambda key: (key[0], positions.get(key[1], len(positions)), key[1]))
-    numbers = {key: number for number, key in enumerate(ranked)}
-    return [{"slot": slot, "name": name} for slot, name in ranked], {node: numbers[key] for node, key in keys.items()}
+    return sorted(lanes, key=lambda lane: (lane.slot, positions.get(lane.name, len(positions)), lane.name))

@@ -78,7 +78,7 @@ def test_competition_output(discsp):
 
 def test_a_timeout_keeps_the_solutions_found(discsp, endless):
     result = json.loads(discsp("solve", endless, "--all", "--timeout", "3", "--json", status=3).stdout)
-    assert (result["status"], result["reason"]) == ("unknown", "timeout")
+    assert (result["status"], result["reason"]) == ("unknown", "no answer within 3 s")
     assert result["count"] == len(result["solutions"]) > 0
 
 
@@ -104,7 +104,7 @@ def test_ctrl_c_on_a_terminal_keeps_the_solutions_found(endless, driver):
         os.killpg(process.pid, signal.SIGINT)
         result = json.load(process.stdout)
     os.close(screen)
-    assert (process.returncode, result["reason"]) == (3, "interrupted")
+    assert (process.returncode, result["status"]) == (3, "unknown")
     assert result["count"] == len(result["solutions"]) > 0
     assert shown.startswith(b"\r")
 

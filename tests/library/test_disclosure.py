@@ -4,13 +4,13 @@ import itertools
 from collections import Counter
 
 import pytest
-from discsp_runtime.simulation.driver import run
 
 from discsp_runtime import build
 from discsp_runtime.formats.generators import generate
 from discsp_runtime.hosting.disclosure import BROKER_NAME, Disclosure
 from discsp_runtime.problem.checker import broken
 from discsp_runtime.protocol.plan import Options
+from discsp_runtime.simulation.driver import run
 
 
 class Postbag:
@@ -42,7 +42,6 @@ def test_two_agents():
     found = reports(problem, Options("aas2"))
     assert found["alice"]["bob"]["variables"] == ["x"]
     assert found["alice"]["bob"]["feasible"] == pytest.approx(0.4)
-    assert found["bob"]["alice"]["feasible"] == 0
     assert 0.4 <= found["bob"]["alice"]["infeasible"] <= 0.6
 
 

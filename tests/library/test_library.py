@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import discsp_runtime
-from discsp_runtime import InputError, build, load, solve, solve_async
+from discsp_runtime import DiscspError, InputError, build, load, solve, solve_async
 
 PIGEONS = {f"x{i}": range(13) for i in range(14)}
 
@@ -41,7 +41,7 @@ def test_functions_as_constraints():
 
 
 def test_an_error_in_a_function_reaches_its_author():
-    with pytest.raises(KeyError, match="typo"):
+    with pytest.raises(DiscspError, match="KeyError on x=0: 'typo'"):
         solve(build("faulty", {"x": range(3)}, {"alice": [lambda x: {}["typo"]]}))
 
 

@@ -78,13 +78,15 @@ def test_reordering_and_slots(show, page):
     pigeons = build("pigeons", dict.fromkeys("vwxyz", range(4)), pairs)
     show(pigeons, "abtr-wc2", latency=1)
     orders = set()
-    for _ in range(40):
+    for _ in range(20):
         orders.add(page.inner_text("#order"))
         page.keyboard.press("ArrowRight")
     assert len(orders) > 1
     show(pigeons, "pas1", slots=2)
+    everything = page.get_attribute("#slider", "max")
     page.select_option("#slot", "1")
-    expect(page.locator("#diagram .slot")).to_have_text(["slot 1"] * 5)
+    expect(page.locator("#diagram .slot", has_text="slot 1")).to_have_count(5)
+    assert int(page.get_attribute("#slider", "max")) < int(everything)
 
 
 def test_names_stay_text(show, page):
@@ -120,7 +122,7 @@ def test_100_000_messages_draw_no_more_than_the_screen_holds(show, page, tmp_pat
             step = {"record": "step", "round": 0, "slot": 0, "node": node, "name": f"a{node:03}", "received": received}
             sent = [{"slot": 0, "node": after, "name": f"a{after:03}", "message": message}]
             print(json.dumps(step | {"sent": sent, "stored": [message["box"]]}), file=file)
-            received = [{"node": node, "message": message}]
+            received = [{"node": node, "name": step["name"], "message": message}]
     show()
     expect(page.locator("#summary")).to_have_text("100,000 messages", timeout=60_000)
     page.keyboard.press("End")

@@ -2,11 +2,11 @@ import json
 import random
 
 import pytest
-from discsp_runtime.simulation.driver import run
 
 from discsp_runtime import InputError, build, load, solve
 from discsp_runtime.hosting.trace import Trace, merge
 from discsp_runtime.protocol.plan import Options
+from discsp_runtime.simulation.driver import run
 from discsp_runtime.view.reading import read
 from discsp_runtime.view.timeline import timeline
 
