@@ -20,7 +20,7 @@ Key = Annotated[str, Field(pattern=r"^[0-9a-f]{16,64}$")]
 class Address(Model):
     """Where a process listens for its peers, and the SHA-256 of its certificate if it speaks TLS."""
 
-    host: Annotated[str, Field(pattern=r"^[\w.:%-]{1,253}$")]
+    host: Annotated[str, Field(max_length=253, pattern=r"^[0-9A-Za-z_.:%-]+$")]
     port: Annotated[int, Field(ge=1, le=65535)]
     fingerprint: Annotated[bytes, Field(min_length=32, max_length=32)] | None = None
 
