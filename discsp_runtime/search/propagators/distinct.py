@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 from discsp_runtime.problem.values import Box, Values, indices
@@ -40,9 +41,12 @@ class _View:
 
 class AllDifferent(Propagator):
     def __init__(self, scope: tuple[int, ...], terms: Callable[[], Sequence[Sequence[Any]]]) -> None:
-        """`terms` gives, for each variable, the value of its term by index."""
+        """`terms` gives, for each variable, the value of its term by index. There are two variables at least."""
         self.scope = scope
         self._terms = terms
+        self._labels = itemgetter(*scope)
+        self._settled: Sequence[int] = ()
+        """Images that need no narrowing. The solver's next call, after its changes, is most often on these."""
 
     @cached_property
     def _views(self) -> list[_View]:
@@ -60,31 +64,34 @@ class AllDifferent(Propagator):
 
     def _images(self, labels: list[Values]) -> list[int]:
         if self._plain:
-            return [labels[variable] for variable in self.scope]  # type: ignore[misc]
-        return [view.image[labels[variable]] for variable, view in zip(self.scope, self._views, strict=True)]
+            return list(self._labels(labels))
+        return [view.image[label] for label, view in zip(self._labels(labels), self._views, strict=True)]
 
     def narrow(self, labels: list[Values]) -> Changes:
         images = self._images(labels)
-        taken = wanted = 0
-        undecided = []
-        for at, image in enumerate(images):
-            if image & (image - 1):
-                undecided.append(at)
-                wanted |= image
-            elif taken & image:
-                return None
-            else:
-                taken |= image
-        if taken & wanted:
-            kept: dict[int, int] | None = {at: images[at] & ~taken for at in undecided if images[at] & taken}
-        else:
-            kept = _filter(images, undecided)
-        if kept is None or not all(kept.values()):
+        if images == self._settled:
+            return ()
+        undecided = [at for at, image in enumerate(images) if image & (image - 1)]
+        taken = sum(images) - sum([images[at] for at in undecided])
+        if taken.bit_count() + len(undecided) < len(images):
             return None
+        changed = [at for at in undecided if images[at] & taken]
+        left = ~taken
+        for at in changed:
+            images[at] &= left
+            if not images[at]:
+                return None
+        if (kept := _filter(images, undecided)) is None:
+            return None
+        for at, image in kept.items():
+            images[at] = image
+        self._settled = images
+        if kept:
+            changed = list(dict.fromkeys([*changed, *kept]))
         scope, views = self.scope, self._views
         if self._plain:
-            return [(scope[at], image) for at, image in kept.items()]
-        return [(scope[at], labels[scope[at]] & views[at].preimage(image)) for at, image in kept.items()]
+            return [(scope[at], images[at]) for at in changed]
+        return [(scope[at], labels[scope[at]] & views[at].preimage(images[at])) for at in changed]
 
     def explain(self, labels: list[Values], pivot: int | None) -> Box:
         images = self._images(labels)
@@ -163,18 +170,16 @@ def _crowd(images: list[int], pivot: int | None) -> list[int]:
 
 def _filter(images: list[int], terms: list[int]) -> dict[int, int] | None:
     """The smaller images that Hall sets among the terms leave."""
-    sizes = sorted([(images[at].bit_count(), at) for at in terms])
+    sizes = sorted([images[at].bit_count() for at in terms])
     count = len(sizes)
-    if count < 3:
-        return {}
     # A Hall set of k terms needs k images of at most k values, and one of all the terms prunes nothing.
-    if sizes[-1][0] >= count:
+    if count and sizes[-1] >= count:
         count -= 1
-    while count and sizes[count - 1][0] > count:
+    while count and sizes[count - 1] > count:
         count -= 1
     if not count:
         return {}
-    owners, crowd = _match(images, [at for _, at in sizes[:count]])
+    owners, crowd = _match(images, [at for at in terms if images[at].bit_count() <= count])
     if crowd:
         return None
     hall = sum(owners)

@@ -110,6 +110,8 @@ def values_of(domain: Domain) -> Sequence[Value]:
     if isinstance(domain, Listed):
         return domain.values
     assert not isinstance(domain, Reals)
+    if len(domain.spans) == 1:
+        return range(domain.spans[0][0], domain.spans[0][1] + 1)
     return [value for first, last in domain.spans for value in range(first, last + 1)]
 
 

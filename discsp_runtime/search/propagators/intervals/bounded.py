@@ -143,7 +143,7 @@ class Term(Bounded):
         return self._spans[tuple([labels[variable] for variable in self.scope])]
 
     def keeping(self, labels: Labels, low: int, high: int, pivot: int | None) -> Box:
-        """A wide box around the labels in which the value stays in `low..high`, as it does on them. Not to be changed."""
+        """A wide box around the labels in which the value stays in `low..high`, as it does on them. Read only."""
         mine = tuple([labels[variable] for variable in self.scope])
         return self._kept[mine, low, high, pivot if pivot in self.fulls else None]
 
