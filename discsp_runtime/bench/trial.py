@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from typing import Any, Literal, TypeAlias
 
@@ -79,6 +79,8 @@ def measure(trial: Trial) -> Outcome:
     try:
         problem = problem_of(trial.instance.source)
         central = trial.options.algorithm == CP_SAT
+        if not central:
+            _warm_up(trial.options.algorithm)
         result = _cp_sat(problem, trial.options) if central else run(problem, trial.options, latency=trial.latency)
         costs = ("seconds",) if central else ("sequential_messages", "messages", "checks", "nccc", "seconds")
         metrics = {name: getattr(result.metrics, name) for name in costs}
@@ -88,6 +90,12 @@ def measure(trial: Trial) -> Outcome:
     except Exception as error:
         # A plug-in under development may fail in any way, and that is one row of the table.
         return Outcome("error", note=f"{type(error).__name__}: {error}")
+
+
+@cache
+def _warm_up(algorithm: str) -> None:
+    """A process's first run also pays for imports, which no row should."""
+    run(generate("queens", size=2), Options(algorithm, timeout=1))
 
 
 @lru_cache(maxsize=2)

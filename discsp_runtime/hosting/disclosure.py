@@ -54,7 +54,8 @@ class Disclosure:
             told.variables.update(_variables(message))
             if isinstance(message, Ok | RecoveryData) and message.aggregates:
                 proposed = _proposed(step) if proposed is None else proposed
-                self._keep(told.feasible, proposed)
+                said = {part.variable: part.values for part in message.aggregates if part.values is not None}
+                self._keep(told.feasible, [_meet(box, said) for box in proposed])
             elif isinstance(message, Accepted) and message.proved:
                 self._keep(told.feasible, [message.box])
             self._keep(told.infeasible, self._refused(message))
@@ -96,7 +97,11 @@ class Disclosure:
 def _proposed(step: Step) -> list[Box]:
     """The box that a node's proposals stand for: they narrow its view, and it accepts all that is left."""
     state = step.state()
-    return [] if state.proposal is None else [state.view | state.proposal]
+    return [] if state.proposal is None else [_meet(state.view, state.proposal)]
+
+
+def _meet(first: Box, second: Box) -> Box:
+    return first | {variable: values & first.get(variable, values) for variable, values in second.items()}
 
 
 def _variables(message: Message) -> set[int]:

@@ -54,6 +54,8 @@ def wording(message: Any) -> Wording:
         text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         if key in ("variables", "value", "nodes"):
             label.append(text)
+        elif key in ("slot", "path"):
+            label.append(f"{key} {text}")
         elif value is True:
             details.append(key)
         elif value is not False and text:

@@ -3,7 +3,8 @@
 const ROW = 32;
 const HEAD = 40;
 const GUTTER = 52;
-const LANE = { least: 56, most: 260 };
+const LANE = { least: 56, named: 136, most: 260 };
+const HEAD_CHARACTER = 8.5;
 const CHARACTER = 7.25;
 // Browsers cap an element's height. Past this one, a pixel of the scroll bar stands for several of the diagram.
 const TALLEST = 8e6;
@@ -21,8 +22,6 @@ class Diagram {
   constructor(run, onStep) {
     this.run = run;
     [this.scroller, this.extent, this.svg] = ["scroller", "extent", "diagram"].map((id) => document.getElementById(id));
-    this.rows = [];
-    this.lanes = [];
     this.scroller.addEventListener("scroll", () => this.draw());
     new ResizeObserver(() => this.layOut()).observe(this.scroller);
     this.svg.addEventListener("click", ({ clientY }) => {
@@ -34,6 +33,8 @@ class Diagram {
 
   show({ rows, lanes }) {
     Object.assign(this, { rows, lanes, columns: new Map(lanes.map((lane, column) => [lane, column])) });
+    const longest = lanes.reduce((most, lane) => Math.max(most, lane.name.length), 0);
+    this.narrowest = Math.max(LANE.least, Math.min(LANE.named, Math.ceil((longest + 1) * HEAD_CHARACTER)));
     this.layOut();
   }
 
@@ -42,7 +43,7 @@ class Diagram {
     this.extent.style.height = `${Math.min(full, TALLEST)}px`;
     this.width = this.scroller.clientWidth;
     const share = Math.floor((this.width - GUTTER) / (this.lanes.length || 1));
-    this.laneWidth = Math.max(LANE.least, Math.min(LANE.most, share));
+    this.laneWidth = Math.max(this.narrowest, Math.min(LANE.most, share));
     this.extent.style.width = `${Math.max(this.width, GUTTER + this.lanes.length * this.laneWidth)}px`;
     this.height = this.scroller.clientHeight;
     this.stretch = full > TALLEST ? (full - this.height) / (TALLEST - this.height) : 1;
@@ -106,7 +107,7 @@ class Diagram {
     const x = this.x(lane);
     const slotted = this.run.slots.length > 1 && lane.slot !== NONE;
     const attributes = { class: lane === this.step?.lane ? "head acting" : "head", x, y: slotted ? 17 : 24 };
-    const name = shape("text", attributes, shortened(lane.name, Math.floor(this.laneWidth / 8)));
+    const name = shape("text", attributes, shortened(lane.name, Math.floor(this.laneWidth / HEAD_CHARACTER) - 1));
     name.append(shape("title", {}, lane.name));
     return slotted ? [name, shape("text", { class: "slot", x, y: 32 }, `slot ${lane.slot}`)] : [name];
   }
@@ -117,7 +118,7 @@ class Diagram {
     const back = to < from ? 8 : -8;
     // Where an end is out of sight, the label names both.
     const hidden = [from, to].some((x) => x < GUTTER || x > this.width);
-    const ends = hidden ? ` ${message.from.name}→${message.to.name}` : "";
+    const ends = hidden ? ` ${message.from.name}→${message.to.name}:` : "";
     const room = Math.floor((this.width - GUTTER - 12) / CHARACTER) - message.kind.length;
     const label = shortened(`${ends} ${message.label}`, room);
     const length = (message.kind.length + label.length) * CHARACTER;
@@ -134,7 +135,7 @@ class Diagram {
 
   silence(step, y) {
     const x = this.x(step.lane);
-    const text = step.received.length ? `reads ${step.received.length}` : "works";
+    const text = step.received.length ? `reads ${step.received.length}` : "decides";
     const left = x + 10 + text.length * CHARACTER > this.width;
     return shape(
       "g",
