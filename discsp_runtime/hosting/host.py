@@ -200,7 +200,7 @@ class Host:
             self._count(search, report)
             if self._carried:
                 # Counters ride on a search message where there is one, since its receiver must report anyway.
-                direct = report or len(self._carried) > CARRIED_LIMIT or not frames
+                direct = report or len(self._carried) > CARRIED_LIMIT or not frames or self._lags()
                 carrier = next((frame for frame in frames if frame.target == BROKER), None if direct else frames[0])
                 if carrier is None:
                     frames.append(carrier := self._frame(BROKER, 0))
@@ -215,6 +215,10 @@ class Host:
                 self._site.by_type[notice.kind] += 1
         self._notices.clear()
         return frames
+
+    def _lags(self) -> bool:
+        """Whether carried counters know of other crashes than this host, whose frame might then be dropped."""
+        return any(dict(counters.incarnations) != self._incarnations for counters in self._carried.values())
 
     def _count(self, search: Search, report: bool) -> None:
         if not report and not any(office.idle for office in search.offices):

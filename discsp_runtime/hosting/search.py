@@ -61,6 +61,7 @@ class Search:
         self.number = number
         self._muted = frozenset(begin.muted)
         self._strict = begin.strict
+        self._crashes = begin.incarnations
         self._backup: dict[tuple[int, int], list[tuple[Box, int]]] = {}
         for slot, node, box, blame in backup:
             self._backup.setdefault((slot, node), []).append((box, blame))
@@ -94,6 +95,9 @@ class Search:
     def _host_of(self, slot: int, node: int) -> int:
         return BROKER if node == BROKER else self._site.placement[slot % len(self._rosters)][self._agent_of(slot, node)]
 
+    def _nodes_at(self, slot: int, host: int) -> list[int]:
+        return [node for node in range(len(self._rosters[slot].roles)) if self._host_of(slot, node) == host]
+
     def _seat(self, slot: int, node: int, order: Order) -> None:
         site = self._site
         if self._host_of(slot, node) != site.number:
@@ -111,6 +115,8 @@ class Search:
     def _build(self, seat: Seat) -> Participant:
         kernel = {Kind.ARTIFICIAL: ArtificialReplica, Kind.CHECKING: CheckingReplica}.get(seat.role.kind, Node)
         node = (find_algorithm(seat.roster.plan.algorithm).node or kernel)(seat)
+        for host, incarnation in self._crashes:
+            node.recover(self._nodes_at(seat.slot, host), incarnation << INCARNATION_SHIFT)
         for box, blame in self._backup.pop((seat.slot, seat.number), ()):
             node.restore(box, blame)
         return node
@@ -265,8 +271,7 @@ class Search:
         for slot, office in enumerate(self.offices):
             del office.sent[host], office.received[host]
             roster = self._rosters[slot % len(self._rosters)]
-            everyone = () if self._is_dealers(slot) else range(len(roster.roles))
-            lost = [node for node in everyone if self._host_of(slot, node) == host]
+            lost = [] if self._is_dealers(slot) else self._nodes_at(slot, host)
             for desk in office.desks.values():
                 desk.occupant().recover(lost, incarnation << INCARNATION_SHIFT)
                 if desk.acceptance is not None and roster.parent[desk.number] in lost:

@@ -289,7 +289,7 @@ class Node(Participant):
         for node in nodes:
             labels = [] if self.consistency is None else self.consistency.told(node)
             data = RecoveryData(self.outgoing.told(node), labels, self.incoming.to(node), self._signed())
-            if data.aggregates or data.labels or data.links:
+            if data.aggregates or data.labels or data.links or self.order.signature[1:]:
                 self.outbox.append((node, data))
         self._stop_waiting()
 

@@ -56,10 +56,10 @@ class Dealer(Participant):
         return False
 
     def recover(self, nodes: list[int], first_counter: int) -> None:
-        # New histories from the first dealer void whatever a crashed one has dealt.
-        if self._depth == 0:
-            for slot, part in self._dealt.items():
-                self._announce(slot, part)
+        # New histories void whatever a crashed dealer has dealt, and make up for all that a crashed host missed.
+        self._reported.clear()
+        for slot, part in self._dealt.items():
+            self._announce(slot, part)
 
     def _serve(self, path: Path, slots: list[int], offered: list[int]) -> list[tuple[Box, int]]:
         """Keep the slots of one path at work, and return the nogoods that refute parts under it."""
