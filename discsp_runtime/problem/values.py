@@ -6,7 +6,7 @@ writes `a & ~b` without knowing which it holds. As with a negative integer, `~a`
 
 from __future__ import annotations
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -33,12 +33,17 @@ class Intervals:
         return cls(tuple(edges))
 
     def __and__(self, other: Values) -> Intervals:
-        mine, theirs = self.edges, _edges(other)
-        if len(mine) == 2 == len(theirs):
-            start, stop = max(mine[0], theirs[0]), min(mine[1], theirs[1])
-            return Intervals((start, stop) if start < stop else ())
-        if len(mine) > len(theirs):
+        mine, theirs = self.edges, other.edges if type(other) is Intervals else _edges(other)
+        if len(mine) != 2 and len(theirs) <= max(len(mine), 2):
             mine, theirs = theirs, mine
+        if len(mine) == 2:
+            # Most sets are one run, which cuts a slice out of the other.
+            start, stop = mine
+            first, last = bisect_right(theirs, start), bisect_left(theirs, stop)
+            inner = theirs[first:last]
+            if first & 1:
+                return Intervals((start, *inner, stop) if last & 1 else (start, *inner))
+            return Intervals((*inner, stop) if last & 1 else inner)
         edges: list[int] = []
         for at in range(0, len(mine), 2):
             start = mine[at]
@@ -48,7 +53,7 @@ class Intervals:
             if at + 1 == len(mine):
                 edges += theirs[first:]
             else:
-                edges += theirs[first : bisect_right(theirs, mine[at + 1] - 1)]
+                edges += theirs[first : bisect_left(theirs, mine[at + 1])]
                 if len(edges) & 1:
                     edges.append(mine[at + 1])
         return Intervals(tuple(edges))
@@ -77,7 +82,8 @@ class Intervals:
 
     def bit_count(self) -> int:
         """How many indices a bounded set holds."""
-        return sum(self.edges[1::2]) - sum(self.edges[::2])
+        edges = self.edges
+        return edges[1] - edges[0] if len(edges) == 2 else sum(edges[1::2]) - sum(edges[::2])
 
     def bit_length(self) -> int:
         """One past the highest index of a bounded set."""

@@ -4,10 +4,12 @@ import random
 
 import pytest
 
+from discsp_runtime.formats.syntax import parse
 from discsp_runtime.problem import checker
 from discsp_runtime.problem.domains import Reals
+from discsp_runtime.problem.evaluation import evaluate
 from discsp_runtime.problem.values import between, highest, lowest, nth
-from propagators.contract import Subject, check_contract, integers
+from propagators.contract import ROUNDS, Subject, check_contract, integers
 
 BILLION = 10**9
 HUGE = dict.fromkeys("xy", integers(0, BILLION))
@@ -150,3 +152,37 @@ def test_strict_fails_at_once_on_an_equation(text):
 
 def test_strict_takes_the_branch_without_an_equation():
     assert narrowed(Subject("x == y or x >= 9.5", PLANE, strict=True)) == {"x": [(9.5, 10)]}
+
+
+def test_a_polynomial_is_accepted_only_beside_its_roots():
+    subject = Subject("x ** 3 - 6 * x ** 2 + 11 * x == 6", PLANE)
+    cells = [(2900 + at + 0.5) / 1000 for at in range(200)]
+    assert [x for x in cells if subject.whole.narrow(subject.labels(x=x)) is not None] == [2.9995, 3.0005]
+    assert narrowed(subject, x=(2.95, 3.05))["x"] == [(2.999, 3.001)]
+
+
+def test_slopes_lose_no_root():
+    rng = random.Random(5)
+    forms = [
+        "x",
+        "y",
+        "x * y",
+        "x ** 3",
+        "sin(3 * x)",
+        "cos(x - y)",
+        "exp(-x)",
+        "sqrt(x + y)",
+        "log(1 + y)",
+        "x / (y + 1)",
+    ]
+    forms += ["abs(x - y)", "max(x, 2 * y)", "(x + 1) ** (y / 4)", "(x - 5) * (x - 5)", "x % 2"]
+    for _ in range(150 * ROUNDS):
+        text = " + ".join(f"{rng.choice([-2, -0.3, 1, 1.5])} * ({form})" for form in rng.sample(forms, 3))
+        point = {name: rng.uniform(0, 10) for name in "xy"}
+        subject = Subject(f"{text} {rng.choice(['==', '<=', '>='])} {evaluate(parse(text, PLANE), point)!r}", PLANE)
+        for width in (0, 0.003, 0.05, 1):
+            near = {n: (max(0, v - width * rng.random()), min(10, v + width * rng.random())) for n, v in point.items()}
+            labels, cell = subject.labels(**near), subject.labels(**point)
+            changes = subject.whole.narrow(labels)
+            assert changes is not None and all(values & cell[variable] for variable, values in changes), text
+        check_contract(subject, rng, 1)

@@ -129,8 +129,11 @@ def _conjunct(expression: Expression, space: Space, rewrites: int) -> Parts:
     if tuples <= _LARGE_TABLE:
         return [_tabulated(expression, names, space)]
     from discsp_runtime.search.propagators.intervals.bounded import Bounded, Strict
+    from discsp_runtime.search.propagators.intervals.slopes import Smooth, gains_from_slopes
 
-    return [(Strict if space.strict and space.real(names) else Bounded)(evaluation.truth(expression), space)]
+    if space.strict and space.real(names):
+        return [Strict(evaluation.truth(expression), space)]
+    return [(Smooth if gains_from_slopes(expression, space) else Bounded)(evaluation.truth(expression), space)]
 
 
 def _failing(expression: Expression, name: str, space: Space) -> int:

@@ -40,14 +40,14 @@ class Comparison(_Truth):
         """`symbols` is the first symbol's code, if the sides are ordered and each may be a symbol or a number."""
         if name in ("gt", "ge"):
             name, left, right = "l" + name[1], right, left
-        self._name = name
-        self._left = left
-        self._right = right
+        self.name = name
+        self.left = left
+        self.right = right
         self._reading = reading
         self._symbols = symbols
 
     def forward(self, labels: Labels) -> bool:
-        left, right, name = self._left, self._right, self._name
+        left, right, name = self.left, self.right, self.name
         if not left.forward(labels) or not right.forward(labels):
             return False
         self.doubtful = left.doubtful or right.doubtful
@@ -67,11 +67,11 @@ class Comparison(_Truth):
         return self._settle(may_differ, may_equal) if name == "eq" else self._settle(may_equal, may_differ)
 
     def project(self, pieces: Pieces, kept: Box) -> bool:
-        left, right = self._left, self._right
+        left, right = self.left, self.right
         wanted = pieces[0][0]
         if wanted != pieces[-1][1]:
             return left.backward(ANY, kept) and right.backward(ANY, kept)
-        name = self._name if wanted else NEGATED[self._name]
+        name = self.name if wanted else NEGATED[self.name]
         if name == "eq":
             if self._reading.inward and (left.moves() or right.moves()):
                 return False

@@ -64,7 +64,7 @@ def _unsigned(span: Span) -> Span:
     return max(span[0], 0.0), span[1]
 
 
-def _add(a: Span, b: Span) -> Span:
+def add(a: Span, b: Span) -> Span:
     low, high = a[0] + b[0], a[1] + b[1]
     # A sum is exact if taking away either term gives the other.
     return (
@@ -73,8 +73,8 @@ def _add(a: Span, b: Span) -> Span:
     )
 
 
-def _subtract(a: Span, b: Span) -> Span:
-    return _add(a, (-b[1], -b[0]))
+def subtract(a: Span, b: Span) -> Span:
+    return add(a, (-b[1], -b[0]))
 
 
 def _product_below(one: float, other: float) -> float:
@@ -86,13 +86,13 @@ def _product_below(one: float, other: float) -> float:
     return 0.0 if not product and (one > 0) == (other > 0) else nextafter(product, -INF)
 
 
-def _multiply(a: Span, b: Span) -> Span:
+def multiply(a: Span, b: Span) -> Span:
     if a[0] >= 0 and b[0] >= 0:
         return _product_below(a[0], b[0]), -_product_below(-a[1], b[1])
     if b[1] <= 0 and b[0] < 0:
-        return negated(_multiply(a, (-b[1], -b[0])))
+        return negated(multiply(a, (-b[1], -b[0])))
     if a[1] <= 0 and a[0] < 0:
-        return negated(_multiply((-a[1], -a[0]), b))
+        return negated(multiply((-a[1], -a[0]), b))
     # One of them straddles zero, so the extremes have opposite signs.
     return (
         min(_product_below(a[0], b[1]), _product_below(a[1], b[0])),
@@ -110,7 +110,7 @@ def _reciprocals(b: Span) -> Pieces:
 
 
 def _quotients(a: Span, b: Span) -> Pieces:
-    return [_multiply(a, piece) for piece in _reciprocals(b)]
+    return [multiply(a, piece) for piece in _reciprocals(b)]
 
 
 def _divide(a: Span, b: Span) -> Span | None:
@@ -147,14 +147,14 @@ def _remainder(a: Span, b: Span) -> Span | None:
         return None
     low, high = min(b[0], 0.0), max(b[1], 0.0)
     if (turns := _turns(a, b)) and turns[0] == turns[1]:
-        rest = _subtract(a, _multiply(floats(turns), b))
+        rest = subtract(a, multiply(floats(turns), b))
         return max(low, rest[0]), min(high, rest[1])
     return low, high
 
 
 def _reduced(z: Span, a: Span, b: Span) -> Pieces:
     turns = _turns(a, b)
-    return ANY if turns is None else [_add(z, _multiply(floats(run), b)) for run in periods(*turns)]
+    return ANY if turns is None else [add(z, multiply(floats(run), b)) for run in periods(*turns)]
 
 
 def _raised(base: float, exponent: float) -> float:
@@ -221,7 +221,7 @@ def _exponent(z: Span, a: Span, b: Span) -> Pieces:
 
 def _square(a: Span, _: Span) -> Span:
     size = magnitude(a)
-    return _multiply(size, size)
+    return multiply(size, size)
 
 
 def _sqrt(a: Span, _: Span) -> Span | None:
@@ -289,14 +289,14 @@ def _by_zero(a: Span, b: Span) -> bool:
 
 
 RULES = {
-    "add": commutative(_add, lambda z, a, b: [_subtract(z, b)]),
-    "sub": Rule(_subtract, lambda z, a, b: [_add(z, b)], lambda z, a, b: [_subtract(a, z)]),
-    "mul": commutative(_multiply, _factor),
+    "add": commutative(add, lambda z, a, b: [subtract(z, b)]),
+    "sub": Rule(subtract, lambda z, a, b: [add(z, b)], lambda z, a, b: [subtract(a, z)]),
+    "mul": commutative(multiply, _factor),
     "square": Rule(_square, _square_roots),
-    "div": Rule(_divide, lambda z, a, b: [_multiply(z, b)], lambda z, a, b: _factor(a, b, z), _by_zero),
+    "div": Rule(_divide, lambda z, a, b: [multiply(z, b)], lambda z, a, b: _factor(a, b, z), _by_zero),
     "floordiv": Rule(
         _floor_divide,
-        lambda z, a, b: [_multiply(_unfloored(z), b)],
+        lambda z, a, b: [multiply(_unfloored(z), b)],
         lambda z, a, b: _factor(a, b, _unfloored(z)),
         _by_zero,
     ),

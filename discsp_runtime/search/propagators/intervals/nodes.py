@@ -90,7 +90,7 @@ class Finite(Node):
     """A function of one finite variable."""
 
     def __init__(self, variable: int, scale: Scale) -> None:
-        self._variable = variable
+        self.variable = variable
         self._scale = scale
         self._label: Values = 0
         self._values = scale.values if isinstance(scale, Levels) else ()
@@ -98,7 +98,7 @@ class Finite(Node):
         self.whole = not any(isinstance(value, float) for value in self._values)
 
     def forward(self, labels: Labels) -> bool:
-        label = labels[self._variable]
+        label = labels[self.variable]
         if self._partial:
             self.doubtful = bool(label & ~self._scale.defined)
             if not (label := label & self._scale.defined):
@@ -115,7 +115,7 @@ class Finite(Node):
         values = self._scale.within(*pieces[0])
         for piece in pieces[1:]:
             values |= self._scale.within(*piece)
-        values = kept[self._variable] = kept.get(self._variable, self._label) & values
+        values = kept[self.variable] = kept.get(self.variable, self._label) & values
         return bool(values)
 
 
@@ -125,7 +125,7 @@ class Real(Node):
     whole = False
 
     def __init__(self, variable: int, domain: Reals, reading: Reading, bare: bool) -> None:
-        self._variable = variable
+        self.variable = variable
         self._domain = domain
         self._reading = reading
         self._bare = bare
@@ -133,7 +133,7 @@ class Real(Node):
         self._edges: Span = (0.0, 0.0)
 
     def forward(self, labels: Labels) -> bool:
-        label = labels[self._variable]
+        label = labels[self.variable]
         assert isinstance(label, Intervals)
         edge = self._domain.edge
         if label is not self._label:
@@ -151,14 +151,14 @@ class Real(Node):
 
     def project(self, pieces: Pieces, kept: Box) -> bool:
         cells = Intervals.of(map(self._cells, pieces))
-        values = kept[self._variable] = kept.get(self._variable, self._label) & cells
+        values = kept[self.variable] = kept.get(self.variable, self._label) & cells
         return bool(values)
 
     def moves(self) -> bool:
         return True
 
     def _corner(self) -> tuple[int, float]:
-        side = self._reading.corner[self._variable]
+        side = self._reading.corner[self.variable]
         return side, (2 * side - 1) * _OVERSHOOT * self._domain.precision
 
     def _cells(self, piece: Span) -> tuple[int, int]:
@@ -181,11 +181,12 @@ class Operation(Node):
 
     def __init__(self, name: str, operands: Sequence[Node], exact: bool) -> None:
         """`exact` says that the operator makes integers of integers."""
-        self._name = name
-        self._operands = operands
+        self.name = name
+        self.operands = operands
         self._first = operands[0]
         self._unary = len(operands) == 1
-        self._results: list[Span] = []
+        self.results: list[Span] = []
+        """The span of the first operand and of each step's result; empty when `value` is Python's own."""
         self._steps = []
         self.whole = exact and self._first.whole
         for operand in operands[1:] or operands:
@@ -196,7 +197,7 @@ class Operation(Node):
 
     def forward(self, labels: Labels) -> bool:
         doubtful, fixed = False, True
-        for operand in self._operands:
+        for operand in self.operands:
             if not operand.forward(labels):
                 return False
             if operand.doubtful:
@@ -206,7 +207,7 @@ class Operation(Node):
         if fixed:
             return self._evaluate(doubtful)
         a = self._first.span
-        results = self._results = [a]
+        results = self.results = [a]
         for operand, rule, rounds, _ in self._steps:
             b = operand.span
             if rounds:
@@ -225,15 +226,15 @@ class Operation(Node):
         return True
 
     def _evaluate(self, doubtful: bool) -> bool:
-        values = [operand.value for operand in self._operands]
-        value = evaluation.apply("mul", values * 2) if self._name == "square" else evaluation.apply(self._name, values)
-        self.value, self.span, self.doubtful, self._results = value, (value, value), doubtful, []
+        values = [operand.value for operand in self.operands]
+        value = evaluation.apply("mul", values * 2) if self.name == "square" else evaluation.apply(self.name, values)
+        self.value, self.span, self.doubtful, self.results = value, (value, value), doubtful, []
         return value is not None
 
     def project(self, pieces: Pieces, kept: Box) -> bool:
-        results = self._results
+        results = self.results
         if not results:
-            return all(operand.backward(ANY, kept) for operand in self._operands)
+            return all(operand.backward(ANY, kept) for operand in self.operands)
         for at in range(len(self._steps) - 1, -1, -1):
             operand, rule, rounds, _ = self._steps[at]
             a, b = results[at], operand.span
@@ -253,10 +254,10 @@ class Operation(Node):
         return self._first.backward(pieces, kept)
 
     def moves(self) -> bool:
-        operands = self._operands
-        if self._name in ("min", "max"):
+        operands = self.operands
+        if self.name in ("min", "max"):
             low, high = self.span
             return all(one.moves() for one in operands if one.span[0] <= high and one.span[1] >= low)
-        if self._name in ("mul", "div", "pow") and any(has_zero(one.span) and not one.moves() for one in operands):
+        if self.name in ("mul", "div", "pow") and any(has_zero(one.span) and not one.moves() for one in operands):
             return False
-        return self._name != "floordiv" and any(operand.moves() for operand in operands)
+        return self.name != "floordiv" and any(operand.moves() for operand in operands)
