@@ -3,6 +3,8 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(name) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $(name))))
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Where PYTHONDONTWRITEBYTECODE is set, each of many processes would otherwise compile the sources anew.
+COMPILE := $(BIN)/python -m compileall -q discsp_runtime agents broker
 
 .PHONY: help demo test lint soak clean
 
@@ -14,9 +16,11 @@ help:
 	@echo "make clean   remove $(VENV) and the caches"
 
 demo: $(VENV)/.runtime
+	@$(COMPILE)
 	$(BIN)/discsp solve configs/examples/meeting.yaml --processes 3
 
 test: $(VENV)/.dev
+	@$(COMPILE)
 	$(BIN)/python -m pytest -n auto -ra $(ARGS)
 
 lint: $(VENV)/.dev

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import io
+import os
+import re
 import sys
 from functools import cache
 from importlib import import_module
@@ -28,10 +31,17 @@ _BUILT_IN = {name: f"discsp_runtime.cli.{module}:{name}" for module, names in _M
 
 @cache
 def _added() -> dict[str, str]:
-    """The subcommands that other packages add, the two services among them."""
-    from importlib.metadata import entry_points
+    """The entry points of `discsp.commands`, by which the two services and other packages add subcommands.
 
-    return {point.name: point.value for point in entry_points(group="discsp.commands")}
+    They are read straight from the installed metadata, since importing `importlib.metadata` takes a third of `--help`.
+    """
+    added: dict[str, str] = {}
+    for folder in sys.path:
+        for path in glob.glob(os.path.join(glob.escape(folder), "*-info", "entry_points.txt")):
+            with contextlib.suppress(OSError), open(path, encoding="utf-8", errors="replace") as file:
+                section = file.read().partition("[discsp.commands]")[2].partition("\n[")[0]
+                added = dict(re.findall(r"^(\w[\w.-]*) *= *([\w.]+:\w+)", section, re.M)) | added
+    return added
 
 
 class _LazyGroup(click.Group):

@@ -32,7 +32,6 @@ def solve(job: Job, latency: str | None, processes: int | None) -> None:
     Nothing else needs to run. FILE may be `-` for standard input.
     """
     from discsp_runtime.library.asking import latency_range
-    from discsp_runtime.library.solving import running
     from discsp_runtime.problem.model import Problem
     from discsp_runtime.protocol.result import Result
 
@@ -48,6 +47,8 @@ def solve(job: Job, latency: str | None, processes: int | None) -> None:
                 watch.release()
                 options = dataclasses.replace(options, timeout=watch.left())
                 finish(_on_processes(problem, options, processes, job.trace), job.output, problem)
+            from discsp_runtime.library.solving import running
+
             with running(problem, options, ticks, job.trace) as run:
                 watch.defer()
                 with ProgressLine() as line:

@@ -1,5 +1,6 @@
 import csv
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -7,6 +8,9 @@ import sys
 import time
 
 import pytest
+
+from discsp_runtime.bench.suite import read_suite
+from discsp_runtime.bench.workers import on_processes
 
 SUITE = r"""
 name: small
@@ -118,3 +122,18 @@ def test_dask_gives_the_same_runs(discsp, tmp_path, dask_address):
     discsp("bench", "suite.yaml", "--out", "local")
     assert "15 right" in discsp("bench", "suite.yaml", "--out", "far", "--dask", dask_address).stdout
     assert without_seconds(tmp_path / "far" / "runs.csv") == without_seconds(tmp_path / "local" / "runs.csv")
+
+
+def test_a_worker_that_dies_costs_one_run(tmp_path):
+    (tmp_path / "suite.yaml").write_text(
+        "timeout: 100\nalgorithms: [abt]\nproblems:\n  - {generate: queens, sizes: {size: 4}}\n"
+        "  - {generate: coloring, sizes: {vertices: 60, edges: 1200, colors: 12}}\n  - generate: queens\n"
+    )
+    before = set(multiprocessing.active_children())
+    outcomes = on_processes(read_suite(str(tmp_path / "suite.yaml")).trials, 1)
+    assert next(outcomes)[1].status == "sat"
+    (worker,) = set(multiprocessing.active_children()) - before
+    worker.kill()
+    died, after = (outcome for _, outcome in outcomes)
+    assert (died.status, died.note, after.status) == ("error", "its process died with status -9", "sat")
+    assert set(multiprocessing.active_children()) == before
