@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -83,7 +83,9 @@ def algorithms(switches: bool, as_json: bool) -> None:
     from discsp_runtime.search.presets import SWITCHES, describe
 
     if switches:
-        entries = [{"name": key, "choices": switch.choices, "help": switch.help} for key, switch in SWITCHES.items()]
+        entries: list[dict[str, Any]] = [
+            {"name": key, "choices": switch.choices, "help": switch.help} for key, switch in SWITCHES.items()
+        ]
         header = ("switch", "values", "what it sets")
         rows = [(key, " ".join(switch.choices) or "a number", switch.help) for key, switch in SWITCHES.items()]
     else:
