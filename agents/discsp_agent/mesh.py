@@ -21,7 +21,7 @@ from discsp_runtime.net import limits
 from discsp_runtime.net.addresses import is_loopback, join_address, why
 from discsp_runtime.net.client import pauses
 from discsp_runtime.net.control import Assign, Peer
-from discsp_runtime.net.link import CUT, Link, acceptor, hang_up, receive
+from discsp_runtime.net.link import CUT, Link, accept, hang_up, receive
 
 log = logging.getLogger(__name__)
 
@@ -99,10 +99,9 @@ class Mesh:
         return peer
 
     async def answer(self, request: web.Request, peer: Peer) -> web.StreamResponse:
-        socket = acceptor(limits.PEER_MESSAGE_BYTES)
+        socket = await accept(request, limits.PEER_MESSAGE_BYTES)
         fault = None
         try:
-            await socket.prepare(request)
             await socket.send_bytes(proof(peer.ticket, "answer", peer.host, self._assign.host).encode())
             if not self._closed and self._peers[peer.host].incarnation == peer.incarnation:
                 if peer.host not in self._incoming:

@@ -19,7 +19,7 @@ from discsp_runtime.formats.native import to_document
 from discsp_runtime.hosting.disclosure import Disclosure
 from discsp_runtime.hosting.host import Host, Observer
 from discsp_runtime.net import control
-from discsp_runtime.net.client import Client
+from discsp_runtime.net.client import Client, timed_out
 from discsp_runtime.net.documents import dump, read_result, write_problem
 from discsp_runtime.net.files import check_writable, make_folder, write_file
 from discsp_runtime.net.process import in_thread, until
@@ -122,7 +122,7 @@ class _Party(Station):
         try:
             await self.serve(self._done)
             if self._end is None:
-                result = Result("unknown", "none", reason="interrupted" if stop.is_set() else "timeout")
+                result = Result("unknown", "none", reason="interrupted" if stop.is_set() else timed_out(timeout))
             else:
                 result = await self._result(self._end)
             return replace(result, disclosed=self._disclosure.report() if self._disclosure else {})

@@ -24,7 +24,7 @@ from discsp_runtime.formats import loads
 from discsp_runtime.formats.native import from_document
 from discsp_runtime.net import limits
 from discsp_runtime.net.documents import Lines, Submission, Terms, lines_of, write_problem
-from discsp_runtime.net.link import acceptor
+from discsp_runtime.net.link import accept
 from discsp_runtime.net.process import in_thread
 from discsp_runtime.net.validation import Model, Text, complaint
 from discsp_runtime.problem.model import Problem
@@ -89,9 +89,8 @@ class Routes:
         return web.Response(body=exposition(self._lobby, self._access), headers={"Content-Type": CONTENT_TYPE})
 
     async def _host(self, request: web.Request) -> web.StreamResponse:
-        socket = acceptor(limits.BROKER_MESSAGE_BYTES)
         self._access.admit(request, WORKER, PARTY)
-        await socket.prepare(request)
+        socket = await accept(request, limits.BROKER_MESSAGE_BYTES)
         await self._lobby.attend(socket, lambda: self._access.admit(request, WORKER, PARTY), request.remote)
         return socket
 

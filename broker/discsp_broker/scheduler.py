@@ -19,7 +19,7 @@ from discsp_broker.session import Session
 from discsp_broker.store import Row, Store
 from discsp_runtime.errors import DiscspError
 from discsp_runtime.net import control, limits
-from discsp_runtime.net.client import unanswered
+from discsp_runtime.net.client import timed_out, unanswered
 from discsp_runtime.net.documents import Lines, Terms, dump, read_problem
 from discsp_runtime.net.process import in_thread
 from discsp_runtime.problem.model import Problem
@@ -94,7 +94,7 @@ class Scheduler:
             troubles = [text for text, _ in job.run.troubles()] if job.run else []
             lacking = [*job.awaited, *(["a worker"] if job.workers_awaited else [])]
             details = troubles[:1] + ([f"waiting for {_some(lacking)}"] if lacking else [])
-            self.stop(job, ", ".join(["timeout", *details]))
+            self.stop(job, ", ".join([timed_out(job.options.timeout), *details]))
         if job.ended.is_set():
             return
         if job.run is None:

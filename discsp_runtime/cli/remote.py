@@ -14,13 +14,11 @@ from discsp_runtime.cli.options import Job, Seconds, job_options
 from discsp_runtime.cli.progress import ProgressLine
 from discsp_runtime.cli.render import finish
 from discsp_runtime.cli.service import FILE, Connection, connection_options, json_option, setting
-from discsp_runtime.cli.terminal import counted, plain, table
+from discsp_runtime.cli.terminal import counted, plain, some, table
 
 if TYPE_CHECKING:
     from discsp_runtime.net.client import Client, Status
     from discsp_runtime.protocol.result import Result
-
-_MOST_NAMES = 8
 
 
 @click.command()
@@ -152,7 +150,7 @@ class _Commentary:
 
         news = [f"warning: {trouble}" for trouble in status["troubles"]]
         if awaited := _awaited(status):
-            joined = f"; joined: {_some(status['joined'])}" if status["joined"] else ""
+            joined = f"; joined: {some(status['joined'])}" if status["joined"] else ""
             news.append(f"job {status['id']} is {awaited}{joined}")
         for text in news:
             if text not in self._said:
@@ -166,12 +164,7 @@ class _Commentary:
 
 
 def _awaited(status: Status) -> str:
-    missing = [_some(status["awaited"])] if status["awaited"] else []
+    missing = [some(status["awaited"])] if status["awaited"] else []
     if status["workers_awaited"]:
         missing.append(f"{counted(status['workers_awaited'], 'worker')} (`discsp agent --broker URL` starts one)")
     return f"waiting for {' and '.join(missing)}" if missing else ""
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -56,6 +56,10 @@ def pauses(first: float = 0.02, longest: float = 0.5) -> Iterator[float]:
         first = min(2 * first, longest)
 
 
+def timed_out(seconds: float | None) -> str:
+    return f"no answer within {seconds:g} s"
+
+
 def unanswered(options: Options, reason: str) -> Result:
     """The result of a job that ended before its search began."""
     if options.all:
@@ -257,7 +261,8 @@ async def submit(
             margin = None if options.timeout is None else options.timeout + (15 if trace else 3)
             result = await until(stop, client.follow(job, on_status), margin)
         if result is None and (result := await _cancelled(client, job)) is None:
-            return unanswered(options, "interrupted" if stop.is_set() else "timeout, with the broker out of reach")
+            reason = "interrupted" if stop.is_set() else f"{timed_out(options.timeout)}, and the broker is out of reach"
+            return unanswered(options, reason)
         if trace is not None:
             await client.save_trace(job, trace, result)
         return result

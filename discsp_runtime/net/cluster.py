@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import concurrent.futures
 import contextlib
+import math
 import os
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from discsp_runtime.errors import DiscspError, InputError
 from discsp_runtime.net.files import new_token
@@ -86,7 +87,7 @@ class _Cluster:
         self, problem: Problem, options: Options, on_progress: Callable[[Progress], None] | None, trace: Path | None
     ) -> Result:
         # These take a while to import, which is best spent while the children do the same.
-        from discsp_runtime.net.client import Status, progress_of, submit, unanswered
+        from discsp_runtime.net.client import Status, progress_of, submit, timed_out, unanswered
 
         stop, searching = asyncio.Event(), False
 
@@ -97,30 +98,25 @@ class _Cluster:
                 on_progress(progress)
 
         async def work() -> Result:
-            url = await until(stop, self._introduce(), self._left(options))
-            if url is None:
-                return unanswered(options, "interrupted" if stop.is_set() else "timeout")
-            timed, workers = replace(options, timeout=self._left(options)), len(self.children) - 1
-            return await submit(
-                problem,
-                url,
-                options=timed,
-                token=self._token,
-                workers=workers,
-                trace=trace,
-                on_status=on_status,
-                stop=stop,
-            )
+            if (url := await until(stop, self._introduce())) is None:
+                return unanswered(options, "")
+            terms: dict[str, Any] = {"options": replace(options, timeout=None), "workers": len(self.children) - 1}
+            return await submit(problem, url, **terms, token=self._token, trace=trace, on_status=on_status, stop=stop)
 
+        # The time is kept here and not by the broker, since it runs while the processes start.
+        deadline = self._born + (options.timeout or math.inf)
         task = asyncio.create_task(work())
         while not (await asyncio.wait((task,), timeout=_WATCH_SECONDS))[0]:
-            if self.interrupted:
+            if self.interrupted or time.monotonic() >= deadline:
                 stop.set()
             broker, *workers = (child.poll() is not None for child in self.children)
             # Once the search runs, the broker moves a dead worker's agents to another.
             if broker or all(workers) or (any(workers) and not searching):
                 raise self._died()
-        return task.result()
+        result = task.result()
+        if stop.is_set() and result.reason is not None:
+            return replace(result, reason="interrupted" if self.interrupted else timed_out(options.timeout))
+        return result
 
     async def _introduce(self) -> str:
         """Pass the URL that the broker prints on to the workers."""
@@ -134,9 +130,6 @@ class _Cluster:
             with contextlib.suppress(OSError):
                 worker.stdin.write(line)
         return line.decode().strip()
-
-    def _left(self, options: Options) -> float | None:
-        return None if options.timeout is None else max(0.0, self._born + options.timeout - time.monotonic())
 
     def _died(self) -> DiscspError:
         self._log.seek(0)

@@ -54,7 +54,8 @@ class Decoder:
             raise ProtocolError(f"a frame is in another's name: that of host {frame.source}")
         if frame.target != self._target:
             raise ProtocolError(f"a frame for host {frame.target} came to host {self._target}")
-        if frame.slot >= self._slots or any(envelope[0] >= self._slots for envelope in envelopes):
+        # Dealers sit in one slot more than those that search.
+        if frame.slot > self._slots or any(envelope[0] > self._slots for envelope in envelopes):
             raise ProtocolError("a frame names a slot that does not exist")
         read = self._read
         frame.envelopes = [

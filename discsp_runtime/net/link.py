@@ -64,7 +64,8 @@ class Link:
         """Carry items until the socket ends or another takes its place. ProtocolError if the far end is at fault."""
         self.cut()
         self._written = self._acknowledged
-        self._wake.set()
+        if self._kept or self._received:
+            self._wake.set()
         pumps = self._pumps = [asyncio.create_task(self._read(socket)), asyncio.create_task(self._write(socket))]
         try:
             await asyncio.wait(pumps, return_when=asyncio.FIRST_COMPLETED)
@@ -163,6 +164,11 @@ async def hang_up(socket: Socket, fault: Exception | None = None) -> None:
             await socket.close(code=code, message=str(fault or "").encode("ascii", "replace")[:120])
 
 
-def acceptor(message_bytes: int) -> web.WebSocketResponse:
+async def accept(request: web.Request, message_bytes: int) -> web.WebSocketResponse:
     # Compression slows small frames, and lets a few bytes stand for very many.
-    return web.WebSocketResponse(heartbeat=limits.HEARTBEAT_SECONDS, max_msg_size=message_bytes, compress=False)
+    socket = web.WebSocketResponse(heartbeat=limits.HEARTBEAT_SECONDS, max_msg_size=message_bytes, compress=False)
+    try:
+        await socket.prepare(request)
+    except CUT:
+        raise web.HTTPRequestTimeout from None
+    return socket

@@ -1,0 +1,142 @@
+import contextlib
+import dataclasses
+import typing
+from pathlib import Path
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from discsp_runtime.errors import ProtocolError
+from discsp_runtime.net import control
+from discsp_runtime.net.codec import Decoder, encode
+from discsp_runtime.problem.domains import Integers, Reals
+from discsp_runtime.problem.model import Agent, Problem
+from discsp_runtime.problem.values import Intervals
+from discsp_runtime.protocol import messages as m
+from discsp_runtime.protocol import notices as n
+from discsp_runtime.protocol.frames import Envelope, Frame
+from discsp_runtime.protocol.order import BROKER, Order
+
+DOMAINS = {"small": Integers(((1, 4),)), "long": Integers(((1, 1000),)), "real": Reals(0.0, 1.0, 1e-9)}
+PROBLEM = Problem("p", DOMAINS, tuple(Agent(f"a{number}") for number in range(100)))
+BOX = {0: 0b101, 1: 1 << 999 | 1 << 64, 2: Intervals((5, 9, 10**8, 10**9))}
+ORDER = Order((2, 0, 1), (0, 3))
+AGGREGATES = [m.Aggregate(BROKER, 1, 2**64, 3 << 40, ((BROKER, 1), (4, 2))), m.Aggregate(1, 0, None, 2)]
+LABELS = [m.Label(2, 2, Intervals((0, 7)), BOX, 2 << 99, 5)]
+TALLY = n.Tally({"ok?": 3}, 2, 10**12, 7)
+
+MESSAGES = [
+    m.Ok(AGGREGATES, ORDER, True, (0, 2)),
+    m.Nogood(BOX, 2 << 99 | m.COUNTED, tuple(AGGREGATES), ORDER),
+    m.AddLink(((0, 0), (2, 9))),
+    m.Propagate(LABELS, tuple(AGGREGATES), ORDER),
+    m.Reorder(ORDER),
+    m.Heuristic(12),
+    m.Slots(1, (0, 4), ((0, 1),)),
+    m.Accepted(BOX, 1 << 300, False, 4),
+    m.RecoveryData(AGGREGATES, LABELS, (1,), ORDER),
+    m.Satisfied(),
+    m.Replicate(),
+]
+NOTICES = [
+    n.Begin((n.SlotState(1, ORDER, (7,)),), (3,), True, ((1, 2),)),
+    n.Counted(BOX),
+    n.SpawnQuery(),
+    n.Spawn(3, ORDER),
+    n.Timeout(3),
+    n.Recovery(),
+    n.Counters(1, 2, 3, ((1, 2),), (n.SlotCounters(True, 1, 9, ((BROKER, 4, 5),)),), TALLY),
+    n.Verify(1, ((3, 999, 10**9 - 1),)),
+    n.Verdict(1, True, False),
+    n.Stop(-1, 2, (0, 99)),
+    n.Farewell(TALLY, {"a.x": 1, "a.y": 0.5, "a.z": "mon"}, ((3, 0),)),
+]
+FRAME = Frame(BROKER, 1, 2, 0, 3, 1, 4, [Envelope(1, BROKER, 2, 9, 10**12, message) for message in MESSAGES], NOTICES)
+
+
+def decode(plain, source=0):
+    return Decoder(PROBLEM, 2, 1).decode(msgpack.packb(plain), source)
+
+
+def carrying(kind, fields):
+    return [0, 1, 0, 0, 0, 0, 0, [[0, 0, 1, 0, 0, kind, fields]], []]
+
+
+def test_every_field_of_every_kind_survives_the_wire():
+    examples = [*MESSAGES, *NOTICES]
+    assert {type(example) for example in examples} == {*typing.get_args(m.Message), *typing.get_args(n.Notice)}
+    at_default = [f for e in examples for f in dataclasses.fields(e) if getattr(e, f.name) == f.default]
+    assert not at_default
+    assert Decoder(PROBLEM, 2, 1).decode(encode(FRAME), BROKER) == FRAME
+
+
+def test_the_manual_has_every_kind_with_its_number_of_fields():
+    rows = [
+        line.split(" | ") for line in Path(__file__).parents[2].joinpath("docs/protocol.md").read_text().split("\n")
+    ]
+    for example in [*MESSAGES, *NOTICES]:
+        row = [row for row in rows if row[0] == f"| `{example.kind}`"][-1]
+        if len(fields := dataclasses.fields(example)) > 1:
+            assert row[-2] == ", ".join(field.name for field in fields)
+
+
+@pytest.mark.parametrize(
+    ("plain", "cause"),
+    [
+        (carrying("heuristic", ["3"]), "valid integer"),
+        (carrying("heuristic", [True]), "valid integer"),
+        (carrying("heuristic", [3.0]), "valid integer"),
+        (carrying("heuristic", [1, 2]), "at most 1"),
+        (carrying("gossip", []), "may not put 'gossip'"),
+        (carrying("nogood", [[[3, 1]], 2, [], None]), "no shared variable 3"),
+        (carrying("nogood", [[[-1, 1]], 2, [], None]), "greater than or equal to 0"),
+        (carrying("nogood", [[[0, 16]], 2, [], None]), "values of variable 0"),
+        (carrying("nogood", [[[0, -1]], 2, [], None]), "values of variable 0"),
+        (carrying("nogood", [[[0, [0, 1]]], 2, [], None]), "values of variable 0"),
+        (carrying("nogood", [[[2, 1]], 2, [], None]), "values of variable 2"),
+        (carrying("nogood", [[[2, [5]]], 2, [], None]), "values of variable 2"),
+        (carrying("nogood", [[[2, [5, 5]]], 2, [], None]), "values of variable 2"),
+        (carrying("nogood", [[[2, [0, 10**9 + 1]]], 2, [], None]), "values of variable 2"),
+        (carrying("nogood", [[[0, 1], [0, 2]], 2, [], None]), "twice"),
+        (carrying("nogood", [[], b"\xff" * 13, [], None]), "does not exist"),
+        (carrying("reorder", [[[0, 0], []]]), "node twice"),
+        ([2, 1, 0, 0, 0, 0, 0, [], []], "another's name"),
+        ([0, 1, 0, 1, 0, 0, 0, [], []], "another's name"),
+        ([0, 2, 0, 0, 0, 0, 0, [], []], "for host 2"),
+        ([0, 1, 0, 0, 0, 3, 0, [], []], "slot"),
+        ([0, 1, 0, 0, 0, 0, 0, [], [["stop", [-1, -1, []]]]], "may not put 'stop'"),
+        ({"source": 0}, "malformed"),
+    ],
+)
+def test_what_is_malformed_is_refused_with_its_cause(plain, cause):
+    with pytest.raises(ProtocolError, match=cause):
+        decode(plain)
+
+
+@settings(max_examples=500, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(st.integers(0, len(encode(FRAME)) - 1), st.integers(0, 255)), min_size=1, max_size=3))
+def test_a_damaged_frame_is_refused_or_is_a_valid_one(damage):
+    data, decoder = bytearray(encode(FRAME)), Decoder(PROBLEM, 2, 1)
+    for at, byte in damage:
+        data[at] = byte
+    with contextlib.suppress(ProtocolError):
+        frame = decoder.decode(bytes(data), BROKER)
+        assert decoder.decode(encode(frame), BROKER) == frame
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"\x91" * 5000, "not msgpack"),
+        (b"\xdd\xff\xff\xff\xff", "not msgpack"),
+        (msgpack.packb({"type": "hello", "protocol": 2, "novelty": 1}), "protocol 2"),
+        (msgpack.packb({"type": "carry", "seat": "0", "frame": b""}), "carry.seat"),
+        (msgpack.packb({"type": "leave", "why": 1}), "leave.why"),
+        (msgpack.packb({"type": "assign"}), "malformed"),
+    ],
+)
+def test_a_bad_control_message_is_refused(data, cause):
+    with pytest.raises(ProtocolError, match=cause):
+        control.read_from_host(data)
