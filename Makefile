@@ -3,8 +3,9 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.14 python3.13 python3.12 py
 	$(name) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $(name))))
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Where PYTHONDONTWRITEBYTECODE is set, each of many processes would otherwise compile the sources anew.
-COMPILE := $(BIN)/python -m compileall -q discsp_runtime agents broker
+# Compiling every dependency takes most of an install's time, so modules are compiled and cached on first use.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test lint soak clean
 
@@ -16,11 +17,9 @@ help:
 	@echo "make clean   remove $(VENV) and the caches"
 
 demo: $(VENV)/.runtime
-	@$(COMPILE)
 	$(BIN)/discsp solve configs/examples/meeting.yaml --processes 3
 
 test: $(VENV)/.dev
-	@$(COMPILE)
 	$(BIN)/python -m pytest -n auto -ra $(ARGS)
 
 lint: $(VENV)/.dev
@@ -40,9 +39,10 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	$(INSTALL) .
+	@$(BIN)/python -m compileall -q discsp_runtime agents broker
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.runtime
