@@ -22,14 +22,12 @@ Span = tuple[int, int]
 
 def read_value(data: object) -> Value:
     """A number or a symbol. `{symbol: TEXT}` is a symbol that would otherwise be read as a range or a star."""
-    if isinstance(data, int):
+    if isinstance(data, int | float):
+        if isinstance(data, float) and not math.isfinite(data):
+            raise InputError(f"{data} is not a finite number")
         if abs(data) > limits.INTEGER:
             raise InputError(f"{shown(data)} is beyond the limit of ±10^18")
-        return int(data)
-    if isinstance(data, float):
-        if not math.isfinite(data):
-            raise InputError(f"{data} is not a finite number")
-        return data
+        return int(data) if isinstance(data, int) else data
     if isinstance(data, Mapping) and list(data) == ["symbol"]:
         data = data["symbol"]
     return name_of(data, "a number or a symbol")

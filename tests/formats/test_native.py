@@ -151,6 +151,7 @@ def test_merges_and_aliases():
         ("9..11", "{min: 0,5, max: 2}", 4, "decimals with a point"),
         ("9..11", "[0,5, 1,5]", 4, "decimals with a point"),
         ("9..11", "0..99999999999999999999", 4, "beyond the limit"),
+        ("9..11", "[0.5, 1e308]", 4, "beyond the limit"),
         ("  start:", "  día:", 4, "given twice, first on line 3"),
         ("owns: [día]", "owns: [dia]", 7, "did you mean 'día'?"),
         ("bob: remote", "bob: {owns: día}", 12, "owned by 'zoë' already"),
