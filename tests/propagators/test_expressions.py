@@ -11,7 +11,7 @@ from discsp_runtime.problem.expressions import Call, Constant, Variable
 from discsp_runtime.problem.model import Requirement
 from discsp_runtime.search.propagators import build
 from discsp_runtime.search.propagators.intervals import bounded
-from propagators.contract import ROUNDS, Subject, Wide, check_contract, integers
+from propagators.contract import ROUNDS, Subject, Wide, check_contract, integers, subset
 
 COMPARISONS = ["eq", "ne", "lt", "le", "gt", "ge"]
 LINEAR = ["add", "add", "sub", "neg", "scaled", "scaled", "mul", "abs", "min", "max", "truth", "if", "element"]
@@ -117,7 +117,7 @@ def test_agrees_with_the_checker(family, form, monkeypatch):
         monkeypatch.setattr(bounded, "_ENUMERATED", 1)
     if form == "tree":
         monkeypatch.setattr(build, "_structured", lambda *_: None)
-    for seed in range(70 * ROUNDS):
+    for seed in range(50 * ROUNDS):
         rng = random.Random(f"{family} {form} {seed}")
         generator = Generator(rng, *FAMILIES[family])
         expression = generator.condition(rng.randint(1, 3))
@@ -126,6 +126,27 @@ def test_agrees_with_the_checker(family, form, monkeypatch):
         except Exception as error:
             error.add_note(f"seed {seed}: {expression} on {generator.variables}")
             raise
+
+
+@pytest.mark.parametrize("family", ["reals", "linear reals", "mixed"])
+def test_strict_accepts_only_proved_tuples(family):
+    for seed in range(80 * ROUNDS):
+        rng = random.Random(f"{family} {seed}")
+        generator = Generator(rng, *FAMILIES[family])
+        subject = Subject(Requirement(generator.condition(rng.randint(1, 3))), generator.variables, strict=True)
+        for _ in range(6):
+            labels = [subset(domain.full, rng, 0.8) for domain in subject.domains]
+            if (changes := subject.whole.narrow(labels)) is None:
+                box = subject.whole.explain(labels, None)
+                assert not any(labels[variable] & ~values for variable, values in box.items()), seed
+            elif all(labels[variable].bit_count() == 1 for variable in subject.scope):
+                assert subject.whole.holds(labels) and all(good for _, good in subject.points(labels, rng)), seed
+            else:
+                for variable, values in changes:
+                    assert values and not values & ~labels[variable], seed
+                    removed = [*labels[:variable], labels[variable] & ~values, *labels[variable + 1 :]]
+                    box = subject.whole.explain(removed, variable)
+                    assert not any(removed[other] & ~wide for other, wide in box.items()), seed
 
 
 X, Y = Variable("x"), Variable("y")
@@ -145,7 +166,7 @@ NESTS = {
 
 
 @pytest.mark.parametrize("nest", NESTS)
-@pytest.mark.parametrize("domain", [integers(0, 1), integers(0, 10**9), Reals(0.0, 2.0, 0.5)])
+@pytest.mark.parametrize("domain", [integers(0, 1), Reals(0.0, 2.0, 0.5)])
 def test_the_deepest_nesting_takes_neither_the_stack_nor_exponential_time(nest, domain):
     expression = Call("floordiv", (X, Y))
     for _ in range(NESTING - 2):

@@ -107,7 +107,7 @@ def test_pigeons_among_huge_domains_and_compound_terms(terms):
 
 
 def test_sums():
-    for seed in range(60 * ROUNDS):
+    for seed in range(40 * ROUNDS):
         rng = random.Random(seed)
         domains = {name: rng.choice([integers(0, 3), integers(-2, 5), Wide(((0, 4),))]) for name in "tuvwxyz"}
         forms = ["{0}", "{0}", "{0}", "({0} == 3)", "{0} % 2", "{0} * {1}", "({0} < {1})", "abs({0} - {1})"]

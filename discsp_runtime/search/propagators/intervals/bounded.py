@@ -15,11 +15,12 @@ from discsp_runtime.search.propagators.base import Propagator
 from discsp_runtime.search.propagators.boxes import Changes, Labels, Memo, box_of, changes_of, pivot_last, without_free
 from discsp_runtime.search.propagators.enumeration import Enumeration
 from discsp_runtime.search.propagators.intervals.nodes import Node, Reading
-from discsp_runtime.search.propagators.intervals.planting import plant
-from discsp_runtime.search.propagators.intervals.reach import reach, share
+from discsp_runtime.search.propagators.intervals.planting import occurrences, plant
+from discsp_runtime.search.propagators.intervals.reach import gallop, share
 from discsp_runtime.search.propagators.intervals.spans import Span, outside
 from discsp_runtime.search.propagators.space import Space
 
+_COARSE = frozenset({"floordiv", "mod", "sin", "cos", "element"})
 _ENUMERATED = 64
 _FEW_VARIABLES = 8
 _REMEMBERED = 64
@@ -43,6 +44,12 @@ class Bounded(Propagator):
     @cached_property
     def _root(self) -> Node:
         return plant(self._expression, self._space, self._reading)
+
+    @cached_property
+    def _loose(self) -> set[int]:
+        """The variables on which one projection is far from exact. Narrower pieces of them fare better."""
+        counts = occurrences(self._expression, _COARSE)
+        return {self._space.numbers[name] for name, count in counts.items() if count > 1}
 
     @cached_property
     def _points(self) -> Enumeration | None:
@@ -99,10 +106,14 @@ class Bounded(Propagator):
             kept = others(trial)
             return values & 0 if kept is None else kept.get(variable, values)
 
-        if self._points is None or isinstance(limit, Intervals):
-            return reach(work[variable], limit, unproved)
-        proved = work[variable] | limit & ~unproved(limit)
-        return proved | self._points.agreeing(work, variable, limit & ~proved, feasible)
+        label = work[variable]
+        if not (rest := limit & ~label) or not (rest := rest & unproved(limit)):
+            return label | limit
+        if self._points is not None and not isinstance(limit, Intervals):
+            rest &= ~self._points.agreeing(work, variable, rest, feasible)
+        elif variable in self._loose or (feasible and (self._root.doubtful or rest == limit & ~label)):
+            rest = gallop(label, rest, unproved)
+        return label | limit & ~rest
 
     def _grown(self, work: Box, pivot: int | None, feasible: bool) -> Box:
         """A wide box around one in which every tuple is feasible, or none is."""

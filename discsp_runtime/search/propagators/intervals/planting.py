@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Container, Iterator
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -31,6 +32,21 @@ _FORKING = frozenset({"and", "or", "if", "element", "in", "all_different"})
 
 def plant(expression: Expression, space: Space, reading: Reading | None = None) -> Node:
     return _Planter(expression, space, reading or Reading()).node(expression)
+
+
+def occurrences(expression: Expression, coarse: Container[str] = ()) -> Counter[str]:
+    """How many leaves of the tree each variable has. Those under a `coarse` operator count twice."""
+    if not isinstance(expression, Call):
+        return Counter([expression.name] if isinstance(expression, Variable) else [])
+    counts: Counter[str] = Counter()
+    for argument in expression.arguments[:1] if _is_square(expression) else expression.arguments:
+        counts.update(occurrences(argument, coarse))
+    return counts + counts if expression.operator in coarse else counts
+
+
+def _is_square(call: Call) -> bool:
+    # Compared as text, since 1 == 1.0.
+    return call.operator == "mul" and len(call.arguments) == 2 and len(set(map(repr, call.arguments))) == 1
 
 
 class _Planter:
@@ -93,7 +109,7 @@ class _Planter:
             return Element(self._number(arguments[0], bare=True), [self.node(item) for item in arguments[1:]])
         if name in ("in", "all_different"):
             return self._equalities(name, arguments)
-        if name == "mul" and len(arguments) == 2 and repr(arguments[0]) == repr(arguments[1]):
+        if _is_square(call):
             name, arguments = "square", arguments[:1]
         elif name in ("add", "mul", "min", "max") and len(arguments) == 1:
             return self._number(arguments[0])

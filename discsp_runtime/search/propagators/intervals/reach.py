@@ -7,23 +7,15 @@ from collections.abc import Callable
 from discsp_runtime.problem.values import Values, between, contains, highest, lowest, spans
 
 _EVALUATIONS = 14
-"""The most that one direction of a gallop takes."""
+"""The most that one march takes."""
 
 
-def reach(label: Values, limit: Values, unproved: Callable[[Values], Values]) -> Values:
-    """The label and more of `limit`. `unproved` returns the part of some values for which it has no proof."""
-    rest = limit & ~label
-    if not rest:
-        return label
-    rest &= unproved(limit)
-    # One projection is exact unless a variable occurs twice, an operation may be undefined or a rule is coarse.
-    # Narrower pieces suffer less from all three.
-    for upward in (False, True):
-        rest = _gallop(rest, highest(label) if upward else lowest(label), upward, unproved)
-    return label | limit & ~rest
+def gallop(label: Values, rest: Values, unproved: Callable[[Values], Values]) -> Values:
+    """What stays unproved of `rest` on both sides of the label. `unproved` returns that part of some values."""
+    return _march(_march(rest, lowest(label), False, unproved), highest(label), True, unproved)
 
 
-def _gallop(rest: Values, start: int, upward: bool, unproved: Callable[[Values], Values]) -> Values:
+def _march(rest: Values, start: int, upward: bool, unproved: Callable[[Values], Values]) -> Values:
     """What stays unproved of `rest` after a march from `start`, in strides that adapt to what can be proved."""
     stride = 1
     for attempt in range(_EVALUATIONS):

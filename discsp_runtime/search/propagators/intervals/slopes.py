@@ -1,24 +1,24 @@
 """The mean value form, for comparisons in which a real occurs twice.
 
 Plain evaluation takes each occurrence for another variable, and so errs in proportion to the box's width: it would
-accept `x**3 - 6*x**2 + 11*x == 6` eighteen cells from a root. `f(m) + f'(box) * (box - m)` errs with the width's square.
-It speaks of true results, not Python's, so it only refutes.
+accept `x**3 - 6*x**2 + 11*x == 6` eighteen cells from a root. `f(m) + f'(box) * (box - m)` errs with the
+width's square. It speaks of true results, not Python's, so it only refutes.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import cached_property, reduce
 from typing import TypeAlias
 
 from discsp_runtime.problem.domains import Reals
-from discsp_runtime.problem.expressions import Call, Expression, Variable
+from discsp_runtime.problem.expressions import Call, Expression
 from discsp_runtime.problem.values import Box, Intervals, highest, lowest
 from discsp_runtime.search.propagators.boxes import Labels, box_of
 from discsp_runtime.search.propagators.intervals.bounded import Bounded
 from discsp_runtime.search.propagators.intervals.choices import Comparison
 from discsp_runtime.search.propagators.intervals.floating import RULES, add, floats, multiply, padded, subtract
 from discsp_runtime.search.propagators.intervals.nodes import Finite, Node, Operation, Real
+from discsp_runtime.search.propagators.intervals.planting import occurrences
 from discsp_runtime.search.propagators.intervals.spans import INF, Span, has_zero, negated
 from discsp_runtime.search.propagators.space import Space
 
@@ -37,17 +37,7 @@ class _NotSmooth(Exception):
 def gains_from_slopes(expression: Expression, space: Space) -> bool:
     if not isinstance(expression, Call) or expression.operator not in ("eq", "lt", "le", "gt", "ge"):
         return False
-    counts: Counter[str] = Counter()
-    stack: list[Expression] = [expression]
-    while stack:
-        match stack.pop():
-            case Variable(name):
-                counts[name] += 1
-            case Call("mul", (left, right)) if left == right:
-                stack.append(left)
-            case Call(_, arguments):
-                stack += arguments
-    return any(count > 1 and isinstance(space.domain(name), Reals) for name, count in counts.items())
+    return space.real(name for name, count in occurrences(expression).items() if count > 1)
 
 
 class Smooth(Bounded):
