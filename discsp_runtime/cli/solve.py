@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
 import json
 from typing import TYPE_CHECKING, Any
 
@@ -40,13 +41,13 @@ def solve(job: Job, latency: str | None, processes: int | None) -> None:
     ticks = None if latency is None else latency_range(latency)
     options = dataclasses.replace(job.options, private=True)
     problem = Problem("", {}, ())
+    # The search makes many objects and few cycles. Collecting less often saves a tenth on large problems.
+    gc.set_threshold(50_000)
     try:
         with Watch(options.timeout) as watch:
             problem = job.load()
             if processes:
-                watch.release()
-                options = dataclasses.replace(options, timeout=watch.left())
-                finish(_on_processes(problem, options, processes, job.trace), job.output, problem)
+                finish(_on_processes(problem, options, processes, job.trace, watch), job.output, problem)
             from discsp_runtime.library.solving import running
 
             with running(problem, options, ticks, job.trace) as run:
@@ -65,14 +66,18 @@ def solve(job: Job, latency: str | None, processes: int | None) -> None:
     raise click.exceptions.Exit(status)
 
 
-def _on_processes(problem: Problem, options: Options, processes: int, trace: str | None) -> Result:
+def _on_processes(problem: Problem, options: Options, processes: int, trace: str | None, watch: Watch) -> Result:
     from pathlib import Path
 
     from discsp_runtime.net.cluster import solve_on_processes
 
     path = None if trace is None else Path(trace)
+    watch.release()
+    options = dataclasses.replace(options, timeout=watch.left())
     with ProgressLine() as line:
-        return solve_on_processes(problem, options, processes, on_progress=line.update, trace=path)
+        result = solve_on_processes(problem, options, processes, on_progress=line.update, trace=path)
+    # The broker knows only of the time that was left for it.
+    return dataclasses.replace(result, reason=watch.lateness) if result.reason and watch.expired else result
 
 
 @click.command()

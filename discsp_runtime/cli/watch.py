@@ -48,6 +48,14 @@ class Watch:
     def left(self) -> float | None:
         return None if self._deadline is None else max(_LEAST_SECONDS, self._deadline - time.monotonic())
 
+    @property
+    def expired(self) -> bool:
+        return self._deadline is not None and time.monotonic() >= self._deadline
+
+    @property
+    def lateness(self) -> str:
+        return f"no answer within {self._timeout:g} s"
+
     def defer(self) -> None:
         self._deferred = True
 
@@ -60,8 +68,6 @@ class Watch:
 
     def _signalled(self, number: int, frame: object) -> None:
         impatient = self.reason is not None and number == signal.SIGINT
-        self.reason = (
-            "interrupted" if number in (signal.SIGINT, signal.SIGTERM) else f"no answer within {self._timeout:g} s"
-        )
+        self.reason = "interrupted" if number in (signal.SIGINT, signal.SIGTERM) else self.lateness
         if impatient or not self._deferred:
             raise Stopped(self.reason)
