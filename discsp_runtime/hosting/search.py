@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 from discsp_runtime.errors import ProtocolError
 from discsp_runtime.hosting.desk import Desk, Office
@@ -66,6 +66,7 @@ class Search:
         for slot, node, box, blame in backup:
             self._backup.setdefault((slot, node), []).append((box, blame))
         self._rosters: list[Roster] = []
+        self._names = lru_cache(64)(lambda roster, nodes: tuple(map(roster.name, nodes)))
         self._senders: dict[tuple[int, int], list[str]] = {}
         self.offices = [Office(state.stage) for state in begin.slots]
         self.mail: dict[tuple[int, int], list[Envelope]] = {}
@@ -215,7 +216,7 @@ class Search:
         def state() -> NodeState:
             offer, roster = node.offer(), self._rosters[slot % len(self._rosters)]
             nogoods = [box for box, _ in node.facts()]
-            return NodeState(node.known(), offer and offer.box, nogoods, tuple(map(roster.name, node.order.nodes)))
+            return NodeState(node.known(), offer and offer.box, nogoods, self._names(roster, node.order.nodes))
 
         number = node.seat.number
         named = [(s, receiver, self._agent_of(s, receiver), self._name(s, receiver), m) for s, receiver, m in sent]

@@ -33,12 +33,13 @@ def explain(
     trail: Trail,
     culprit: int | Stored | Rule | Box,
     clock: int,
+    root: int = 0,
     before: list[Values] | None = None,
 ) -> Explanation:
-    """Explain a failure, or why the labels lie within a box.
+    """Explain a failure, or why the labels lie within a box. The trail's first `root` entries rest on no proposal.
 
     With `before`, the labels before the last decision, stop when at most one variable still needs that decision.
-    Without, go on until only premises are left.
+    Without, go on until all that is needed is entailed by the view.
     """
     full = local.full
     labels = labels.copy()
@@ -55,21 +56,25 @@ def explain(
         need, blame, used = dict(culprit.propagator.explain(labels, None)), culprit.blame, culprit.used
     else:
         need = culprit.copy()
+    # Once a proposal is needed, the values outside it need no other reason.
+    proposed: Box = {}
+    at = len(trail)
     for x, old, reason in reversed(trail):
+        at -= 1
         if x in need and (removed := old & ~(wanted := need[x])):
             if before is not None and wanted and sum(1 for y, values in need.items() if before[y] & ~values) <= 1:
                 break
-            if type(reason) is Arc:
+            # Reasons at the root cost no premise, so they are taken even where they only widen.
+            if x in proposed and at >= root and not (removed := removed & proposed[x]):
+                pass
+            elif type(reason) is Arc:
                 y = reason.origin
                 need[y] = need.get(y, full[y]) & ~reason.back[removed]
-                need[x] = wanted | removed
+                need[x] = wanted | (full[x] & ~reason.forth[need[y]] if x in proposed else removed)
                 blame |= reason.blame
                 used |= reason.used
             elif type(reason) is tuple:
-                # Lean on the proposal for all that it rules out, which spares explaining those values otherwise.
-                variable, proposed = local.shared[x], wanted | reason[1]
-                premises[variable] = premises[variable] & proposed if variable in premises else proposed
-                need[x] = wanted | (full[x] & ~proposed)
+                proposed[x] = reason[1]
             else:
                 box: Box
                 if type(reason) is Stored:
@@ -81,7 +86,7 @@ def explain(
                 else:
                     assert isinstance(reason, Rule), "a decision is its level's last implication point"
                     labels[x] = removed
-                    box, further = reason.propagator.explain(labels, x), {}
+                    box, further = reason.propagator.explain(labels, None if x in proposed else x), {}
                     used |= reason.used
                 blame |= reason.blame
                 for y, values in box.items():
@@ -90,6 +95,5 @@ def explain(
                 for variable, values in further.items():
                     premises[variable] = premises[variable] & values if variable in premises else values
         labels[x] = old
-    return Explanation(
-        {x: values for x, values in need.items() if full[x] & ~values}, premises, blame, used, from_store
-    )
+    need = {x: values for x, values in need.items() if full[x] & ~values}
+    return Explanation(need, premises, blame, used, from_store)

@@ -24,26 +24,28 @@ def grow(solver: Solver, limits: Sequence[Values]) -> list[Values]:
 
 def _widen(solver: Solver, box: list[Values], limits: Sequence[Values], halfway: bool) -> None:
     local, columns, active = solver.local, solver.store.columns, solver.active
-    # after[x]: the nogoods that the variables from x on keep away. `apart`: those that the earlier ones do.
-    after = [0] * (len(box) + 1)
+    order = [x for x in reversed(solver.order) if x < local.proposed and box[x] != limits[x]]
+    # `apart`: the nogoods that the variables which are done keep away. `later`: those that the others still do.
+    apart, later = 0, [0]
     if active:
-        for x in range(len(box) - 1, -1, -1):
-            after[x] = after[x + 1] | columns[x][box[x]][1] if x in columns else after[x + 1]
-    apart = 0
-    for x in range(local.proposed):
-        label, room = box[x], limits[x]
-        if room != label:
-            for y, compatibles in local.neighbours[x]:
-                room &= compatibles[box[y]]
-            if x in columns and (only_here := active & ~(apart | after[x + 1])):
-                room = columns[x].without(room, only_here)
-            for rule in local.watchers[x]:
-                if room == label:
-                    break
-                room = rule.propagator.widen(box, x, room)
-            solver.checks += len(local.neighbours[x]) + len(local.watchers[x])
-            if halfway and type(room) is not int:
-                room = between(room, (lowest(room) + lowest(label)) // 2, (highest(room) + highest(label)) // 2)
-            box[x] = room
-        if active and x in columns:
+        for x in columns.keys() - order:
             apart |= columns[x][box[x]][1]
+        for x in reversed(order):
+            later.append(later[-1] | columns[x][box[x]][1] if x in columns else later[-1])
+    for at, x in enumerate(order):
+        label, room = box[x], limits[x]
+        for y, compatibles in local.neighbours[x]:
+            room &= compatibles[box[y]]
+        column = columns.get(x) if active else None
+        if column is not None and room != label and (only_here := active & ~(apart | later[-2 - at])):
+            room = column.without(room, only_here)
+        for rule in local.watchers[x]:
+            if room == label:
+                break
+            room = rule.propagator.widen(box, x, room)
+        solver.checks += len(local.neighbours[x]) + len(local.watchers[x])
+        if halfway and type(room) is not int:
+            room = between(room, (lowest(room) + lowest(label)) // 2, (highest(room) + highest(label)) // 2)
+        box[x] = room
+        if column is not None:
+            apart |= column[room][1]

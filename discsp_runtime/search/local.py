@@ -1,4 +1,4 @@
-"""A node's own problem, with its variables numbered from 0: those it decides, private ones, then those it only reads."""
+"""A node's own problem, with variables numbered from 0: those it decides, private ones, then those it only reads."""
 
 from __future__ import annotations
 
@@ -54,10 +54,11 @@ class Compatibles(Supports):
 class Arc:
     """A binary constraint, as the reason why `origin` prunes the other variable. `back` runs against the arc."""
 
-    __slots__ = ("back", "blame", "origin", "used")
+    __slots__ = ("back", "blame", "forth", "origin", "used")
 
-    def __init__(self, origin: int, back: Supports, blame: int, used: int) -> None:
+    def __init__(self, origin: int, forth: Supports, back: Supports, blame: int, used: int) -> None:
         self.origin = origin
+        self.forth = forth
         self.back = back
         self.blame = blame
         self.used = used
@@ -126,7 +127,7 @@ class LocalProblem:
         forward, backward = Supports(binary.forward, self.full[second]), Supports(binary.backward, self.full[first])
         for origin, target, supports, back in ((first, second, forward, backward), (second, first, backward, forward)):
             if self.look_ahead or target < self.decided or origin >= self.decided:
-                self.arcs[origin].append((target, supports, Arc(origin, back, blame, used)))
+                self.arcs[origin].append((target, supports, Arc(origin, supports, back, blame, used)))
             self.neighbours[target].append((origin, Compatibles(supports.rows, self.full[target])))
 
 

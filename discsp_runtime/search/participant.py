@@ -1,4 +1,4 @@
-"""What a host expects of anything that it runs: messages in, messages out, and no clock, socket or global randomness."""
+"""What a host expects of anything that it runs: messages in, messages out, no clock, socket or global randomness."""
 
 from __future__ import annotations
 

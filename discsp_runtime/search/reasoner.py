@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from discsp_runtime.problem.values import Box, Values, indices
 from discsp_runtime.protocol.messages import COUNTED, Label
 from discsp_runtime.protocol.order import Order
-from discsp_runtime.search.analysis import Explanation, Reason, explain
+from discsp_runtime.search.analysis import Explanation, Reason
 from discsp_runtime.search.consistency import Consistency
 from discsp_runtime.search.growth import grow
 from discsp_runtime.search.local import LocalProblem
@@ -41,7 +41,7 @@ class Reasoner:
         self._aggregates = switches.proposals != "own"
         self._wide = switches.explanations == "wide"
         self.store = Store(local.full, seat.roster.full, view.values)
-        self.solver = Solver(local, self.store)
+        self.solver = Solver(local, self.store, self._aggregates, switches.values == "room")
         self._retention = POLICIES[switches.nogoods](self.store, view, local, switches)
         self.thorough = consistency is not None or self._sizes is not None
         """Others hear what the levels yield, so they are worked out even while the proposal stands."""
@@ -72,6 +72,12 @@ class Reasoner:
             if local[variable] < decided:
                 part[local[variable]] = premises.pop(variable)
         return part, premises
+
+    def _join(self, part: Box, premises: Box) -> Box:
+        shared, box = self._local.shared, premises.copy()
+        for x, values in part.items():
+            box[shared[x]] = box[shared[x]] & values if shared[x] in box else values
+        return box
 
     def update(self) -> None:
         values, seen = self._view.values, self.seen
@@ -161,7 +167,7 @@ class Reasoner:
                 proposed = [label for step_level, label, _ in self._view.steps[variable] if step_level <= level]
                 if proposed:
                     values |= local.full[x] & ~proposed[-1]
-                found = explain(local, solver.labels, solver.trail, {x: values}, self.store.clock)
+                found = solver.explain({x: values})
                 consistency.announce(Label(level, variable, values, self._phrase(found), found.blame, 0), receivers)
 
     def left_to_another(self) -> bool:
@@ -190,12 +196,12 @@ class Reasoner:
 
     def nogood(self) -> tuple[Box, int]:
         """The nogood for the conflict just met, and its blame."""
-        found = self.solver.conflict()
+        found = self.solver.explain()
         return self._phrase(found), found.blame
 
     def _phrase(self, found: Explanation) -> Box:
         self._used |= found.used
-        box = found.premises
+        box = self._join(found.need, found.premises)
         if found.from_store:
             for variable, values in self._retention.premises().items():
                 box[variable] = box.get(variable, values) & values
@@ -216,10 +222,7 @@ class Reasoner:
         for _, nogood in self.store.select(self.store.alive):
             # One learnt from own constraints must be derived anew, or a refutation would not know that they took part.
             if not nogood.used and all(x in shared for x in nogood.part):
-                box = nogood.premises.copy()
-                for x, values in nogood.part.items():
-                    box[shared[x]] = box.get(shared[x], values) & values
-                facts.append((box, nogood.blame))
+                facts.append((self._join(nogood.part, nogood.premises), nogood.blame))
         return facts
 
     def took_part(self) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Which nodes stand for the agents, and who proposes on and listens to each variable. All of it follows from the plan."""
+"""Which nodes stand for the agents, and who proposes on and listens to each variable, by the plan."""
 
 from __future__ import annotations
 

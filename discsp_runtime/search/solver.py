@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from random import Random
 
-from discsp_runtime.problem.values import Values, between, halves, lowest, nth
+from discsp_runtime.problem.values import Box, Values, between, halves, lowest, nth
 from discsp_runtime.search.analysis import Explanation, Reason, Trail, explain
 from discsp_runtime.search.local import LocalProblem, Rule
 from discsp_runtime.search.store import Store, Stored
@@ -18,6 +18,9 @@ CREEPS = 12
 """How often one propagation may trim a huge label by a sliver. `x < y < x` would go on for as long as it is wide."""
 
 LEARNT_LIMIT = 4000
+FEW_CONFLICTS = 4
+"""Until then a fixed order of the variables is cheaper than a good one."""
+ROOM_CANDIDATES = 12
 
 
 def is_sliver(old: Values, new: Values) -> bool:
@@ -26,8 +29,15 @@ def is_sliver(old: Values, new: Values) -> bool:
 
 
 class Solver:
-    def __init__(self, local: LocalProblem, store: Store) -> None:
+    """One that `aggregates` leaves a variable its whole label where any of its values will do."""
+
+    def __init__(self, local: LocalProblem, store: Store, aggregates: bool = False, roomy: bool = False) -> None:
         self.local = local
+        self._aggregates = aggregates
+        self._roomy = roomy
+        # The hubs of the local problem are decided first and widened last, which leaves the others most room.
+        self.order = sorted(range(local.decided), key=lambda x: -len(local.neighbours[x]) - len(local.watchers[x]))
+        self._next = 0
         self.store = store
         self.labels = list(local.full)
         self.trail: Trail = []
@@ -68,7 +78,7 @@ class Solver:
         self._head = self._root_length
         self._decisions.clear()
         self._pending.clear()
-        self.active = self._missed = self._conflicts = self.learnt = 0
+        self.active = self._missed = self._conflicts = self.learnt = self._next = 0
 
     def restrict(self, x: int, values: Values, reason: Reason) -> bool:
         old = self.labels[x]
@@ -155,9 +165,10 @@ class Solver:
                     break
         return True
 
-    def conflict(self) -> Explanation:
-        """Resolve the last failure back to the view. No decision may be open."""
-        return explain(self.local, self.labels, self.trail, self.culprit, self.store.clock)
+    def explain(self, box: Box | None = None) -> Explanation:
+        """Resolve the last failure back to the view, or why the labels lie in a box. No decision may be open."""
+        culprit = self.culprit if box is None else box
+        return explain(self.local, self.labels, self.trail, culprit, self.store.clock, self._root_length)
 
     def keep_only_reasons(self) -> None:
         self.store.alive &= ~self.active
@@ -183,21 +194,30 @@ class Solver:
         return True
 
     def _pick(self) -> int:
-        labels, decided = self.labels, self.local.decided
-        if self.lexicographic or not self._conflicts:
-            # Without a backjump, all up to the last decision have their values.
-            start = self.trail[self._decisions[-1][0]][0] if self._decisions else 0
-            for x in range(start, decided):
-                if labels[x].bit_count() > 1:
-                    return x
+        labels, order = self.labels, self.order
+        if self.lexicographic or self._conflicts < FEW_CONFLICTS:
+            for at in range(self._next, len(order)):
+                if labels[order[at]].bit_count() > 1 and not self._is_free(order[at]):
+                    self._next = at
+                    return order[at]
             return -1
         best, least = -1, float("inf")
-        for x in range(decided):
+        for x in order:
             size = labels[x].bit_count()
             # Small domains first, the tightest of them; then the widest of the huge, so that boxes stay square.
-            if size > 1 and (cost := size / self._activity[x] if type(labels[x]) is int else 1e9 + 1e9 / size) < least:
+            cost = size / self._activity[x] if type(labels[x]) is int else 1e9 + 1e9 / size
+            if size > 1 and cost < least and not self._is_free(x):
                 best, least = x, cost
         return best
+
+    def _is_free(self, x: int) -> bool:
+        local, labels, columns = self.local, self.labels, self.store.columns
+        if not self._aggregates or self.lexicographic or local.watchers[x]:
+            return False
+        if x in columns and columns[x].mentions & self.active & ~self._missed:
+            return False
+        label = labels[x]
+        return not any(label & ~compatibles[labels[y]] for y, compatibles in local.neighbours[x])
 
     def _choose(self, x: int) -> Values:
         label = self.labels[x]
@@ -205,9 +225,9 @@ class Solver:
             return label & -label if isinstance(label, int) else between(label, 0, lowest(label))
         wanted = (self.hint is not None and label & self.hint[x]) or label
         if isinstance(wanted, int):
-            if self.random is None:
-                return wanted & -wanted
-            return 1 << nth(wanted, self.random.randrange(wanted.bit_count()))
+            if self.random is not None:
+                return 1 << nth(wanted, self.random.randrange(wanted.bit_count()))
+            return self._roomiest(x, wanted) if self._roomy and wanted & wanted - 1 else wanted & -wanted
         # The middle of a huge set makes a refusal on either side cost half of it.
         middle = nth(wanted, wanted.bit_count() // 2)
         if not self._conflicts:
@@ -215,11 +235,28 @@ class Solver:
         lower, upper = halves(label)
         return upper if middle >= lowest(upper) else lower
 
+    def _roomiest(self, x: int, candidates: int) -> int:
+        """The value that leaves the neighbours most combinations."""
+        labels = self.labels
+        arcs = [(labels[y], supports) for y, supports, _ in self.local.arcs[x] if labels[y].bit_count() > 1]
+        best, most = candidates & -candidates, 0
+        for _ in range(ROOM_CANDIDATES if arcs else 0):
+            value = candidates & -candidates
+            room = 1
+            for label, supports in arcs:
+                room *= (label & supports[value]).bit_count()
+            if room > most:
+                best, most = value, room
+            if not (candidates := candidates ^ value):
+                break
+        return best
+
     def _learn(self) -> None:
         """Store the conflict's first unique implication point as a nogood, and jump back to where it prunes."""
         decisions, store = self._decisions, self.store
-        found = explain(self.local, self.labels, self.trail, self.culprit, store.clock, decisions[-1][1])
+        found = explain(self.local, self.labels, self.trail, self.culprit, store.clock, before=decisions[-1][1])
         self._conflicts += 1
+        self._next = 0
         self.checks += len(found.need)
         depths = [0, 0]
         for x, values in found.need.items():

@@ -6,14 +6,15 @@ outside of, and those that it misses altogether.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from operator import or_
+from operator import and_, or_
 
-from discsp_runtime.problem.values import Box, Values, indices
+from discsp_runtime.problem.values import Box, Intervals, Values, indices, spans
 
 INDEXED = 64
-"""The largest domain whose column keeps a mask for each value. Larger ones scan their nogoods."""
+"""The largest domain whose column keeps a mask for each value. A larger one keeps a mask for each region."""
 
 
 class Stored:
@@ -33,51 +34,83 @@ class Stored:
 
 
 class Column(dict[Values, tuple[int, int]]):
-    """One variable's literals. Looking up a label gives its (reaches outside, misses) masks."""
+    """One variable's literals: for each value, the nogoods that hold it. A label looks up (reaches outside, misses)."""
 
-    __slots__ = ("by_value", "literals", "mentions")
+    __slots__ = ("holders", "mentions")
 
-    def __init__(self, full: Values) -> None:
+    def __init__(self, size: int) -> None:
         self.mentions = 0
-        self.by_value = [0] * full.bit_length() if full.bit_length() <= INDEXED else []
-        self.literals: list[tuple[int, Values]] = []
+        self.holders = [0] * size
 
     def add(self, bit: int, values: Values) -> None:
         self.mentions |= bit
-        if by_value := self.by_value:
-            for index in _spelled[values]:
-                by_value[index] |= bit
-        else:
-            self.literals.append((bit, values))
+        holders = self.holders
+        for index in _spelled[values]:
+            holders[index] |= bit
         self.clear()
 
     def __missing__(self, label: Values) -> tuple[int, int]:
         mentions = inside = self.mentions
-        touched = 0
-        if by_value := self.by_value:
-            for index in _spelled[label]:
-                inside &= by_value[index]
-                touched |= by_value[index]
-        else:
-            for bit, values in self.literals:
-                if common := label & values:
-                    touched |= bit
-                if common != label:
-                    inside ^= bit
+        touched, holders = 0, self.holders
+        for index in _spelled[label]:
+            inside &= holders[index]
+            touched |= holders[index]
         masks = self[label] = (mentions ^ inside, mentions ^ touched)
         return masks
 
     def without(self, label: Values, nogoods: int) -> Values:
         """The label less every value that one of the nogoods holds."""
-        if by_value := self.by_value:
-            for index in _spelled[label]:
-                if by_value[index] & nogoods:
-                    label &= ~(1 << index)
-        else:
-            for bit, values in self.literals:
-                if bit & nogoods:
-                    label &= ~values
+        holders = self.holders
+        for index in _spelled[label]:
+            if holders[index] & nogoods:
+                label &= ~(1 << index)
         return label
+
+
+class RegionColumn(Column):
+    """The same for a large domain, cut into regions wherever a literal starts or ends."""
+
+    __slots__ = ("starts",)
+
+    def __init__(self) -> None:
+        super().__init__(1)
+        self.starts = [0]
+
+    def add(self, bit: int, values: Values) -> None:
+        self.mentions |= bit
+        for first, last in spans(values):
+            for region in range(self._cut(first), self._cut(last + 1)):
+                self.holders[region] |= bit
+        self.clear()
+
+    def _cut(self, start: int) -> int:
+        region = bisect_right(self.starts, start) - 1
+        if self.starts[region] < start:
+            region += 1
+            self.starts.insert(region, start)
+            self.holders.insert(region, self.holders[region - 1])
+        return region
+
+    def _regions(self, first: int, last: int) -> slice:
+        return slice(bisect_right(self.starts, first) - 1, bisect_right(self.starts, last))
+
+    def __missing__(self, label: Values) -> tuple[int, int]:
+        holders = [mask for span in spans(label) for mask in self.holders[self._regions(*span)]]
+        inside, touched = reduce(and_, holders, self.mentions), reduce(or_, holders, 0)
+        masks = self[label] = (self.mentions ^ inside, self.mentions ^ touched)
+        return masks
+
+    def without(self, label: Values, nogoods: int) -> Values:
+        starts, regions = self.starts, range(len(self.starts))
+        inside = (region for span in spans(label) for region in regions[self._regions(*span)])
+        held = Intervals.of((starts[r], starts[r + 1] - 1) for r in inside if self.holders[r] & nogoods)
+        if isinstance(label, int):
+            return label & ~sum((2 << last) - (1 << first) for first, last in spans(held))
+        return label & ~held
+
+
+def _column(full: Values) -> Column:
+    return Column(full.bit_length()) if full.bit_length() <= INDEXED and isinstance(full, int) else RegionColumn()
 
 
 class _Spelled(dict[Values, tuple[int, ...]]):
@@ -140,11 +173,11 @@ class Store:
         columns, foreign, blocked, view = self.columns, self.foreign, self._blocked, self._view
         for x, values in nogood.part.items():
             if x not in columns:
-                columns[x] = Column(self._local_full[x])
+                columns[x] = _column(self._local_full[x])
             columns[x].add(bit, values)
         for variable, values in nogood.premises.items():
             if variable not in foreign:
-                foreign[variable] = Column(self._shared_full[variable])
+                foreign[variable] = _column(self._shared_full[variable])
                 blocked[variable] = 0
             foreign[variable].add(bit, values)
             if variable not in view or view[variable] & ~values:

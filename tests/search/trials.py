@@ -17,7 +17,7 @@ from search.enumeration import Enumeration
 MIXED = "mixed"
 """In the place of an algorithm's name: a random sound combination of switches."""
 
-MOST_TURNS = 200_000
+MOST_TURNS = 50_000
 
 TEMPLATES = {
     1: ["{0} != {k}", "{0} % 2 == 0 or {0} > {k}"],
