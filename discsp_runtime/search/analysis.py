@@ -65,7 +65,7 @@ def explain(
             if before is not None and wanted and sum(1 for y, values in need.items() if before[y] & ~values) <= 1:
                 break
             # Reasons at the root cost no premise, so they are taken even where they only widen.
-            if x in proposed and at >= root and not (removed := removed & proposed[x]):
+            if x in proposed and not (removed := removed & (proposed[x] if at >= root else ~labels[x])):
                 pass
             elif type(reason) is Arc:
                 y = reason.origin
