@@ -65,9 +65,8 @@ async def measure(url, broker, workers, arguments):
         print(f"  {time.perf_counter() - start:.1f} s from submission to result, {metrics.seconds:.1f} s of it search")
         print(f"  {cpu_seconds([broker, *workers]) - cpu:.1f} s of CPU in all, {metrics.messages:,} messages")
         peaks = [mebibytes(worker, "VmHWM") for worker in workers]
-        print(
-            f"  peak MiB: broker {mebibytes(broker, 'VmHWM'):.0f}, largest host {max(peaks):.0f}, all hosts {sum(peaks):.0f}"
-        )
+        hosts = f"largest host {max(peaks):.0f}, all hosts {sum(peaks):.0f}"
+        print(f"  peak MiB: broker {mebibytes(broker, 'VmHWM'):.0f}, {hosts}")
 
         print(f"{arguments.jobs} jobs in a row, each 12 agents on 3 hosts")
         print("  jobs  ms a job  broker MiB  hosts MiB  broker sockets  hosts' sockets")

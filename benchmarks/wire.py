@@ -18,7 +18,7 @@ from discsp_runtime.net import limits
 from discsp_runtime.net.codec import Decoder, encode
 from discsp_runtime.net.link import Link, accept
 from discsp_runtime.net.listener import Listener
-from discsp_runtime.net.process import run
+from discsp_runtime.net.process import run, settle_in
 from discsp_runtime.problem.domains import Integers
 from discsp_runtime.problem.model import Agent, Problem
 from discsp_runtime.protocol.frames import Envelope, Frame
@@ -117,15 +117,15 @@ async def measure(port, messages):
                     sender = time.process_time() - cpu
             size = sum(len(encode(frame)) for frame in sample) / len(sample) / per_frame
             costs = f"{1e6 * sender / messages:.1f}, {1e6 * reader / messages:.1f}"
-            print(
-                f"{per_frame:16}  {size:15.0f}  {rates[0]:10,.0f}  {rates[1]:12,.0f}  {rates[1] / rates[0]:5.2f}  {costs}"
-            )
+            speeds = f"{rates[0]:10,.0f}  {rates[1]:12,.0f}  {rates[1] / rates[0]:5.2f}"
+            print(f"{per_frame:16}  {size:15.0f}  {speeds}  {costs}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--messages", type=int, default=200_000)
     messages = parser.parse_args().messages
+    settle_in()
     near, far = multiprocessing.Pipe()
     multiprocessing.Process(target=receiver, args=(far,), daemon=True).start()
     run(measure(near.recv(), messages))

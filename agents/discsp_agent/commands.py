@@ -64,7 +64,7 @@ def agent(
     from discsp_runtime.net.client import Client
 
     process.start_log(log_level)
-    process.allow_connections()
+    process.settle_in()
     if attached:
         connection = replace(connection, url=sys.stdin.readline().strip())
         process.end_with_parent()

@@ -60,7 +60,7 @@ def broker(
     from discsp_broker.server import Settings, serve
 
     process.start_log(log_level)
-    process.allow_connections()
+    process.settle_in()
     if token_file is not None and not token_file.exists():
         files.write_file(token_file, f"{files.new_token()}\n".encode())
         click.echo(plain(f"Made an operator's token in {token_file}."), err=True)

@@ -116,12 +116,7 @@ class Job:
         return {"variables": names, "agents": agents, "hosts": hosts, "progress": self._progress()}
 
     def _progress(self) -> dict[str, Any] | None:
-        return vars_of(self.run.coordinator.progress()) if self.run else None
-
-
-def vars_of(progress: Any) -> dict[str, Any]:
-    """A dataclass's fields, without the deep copy of `asdict`."""
-    return {name: getattr(progress, name) for name in progress.__dataclass_fields__}
+        return vars(self.run.coordinator.progress()) if self.run else None
 
 
 def ended_summary(row: Row) -> dict[str, Any]:

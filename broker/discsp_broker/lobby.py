@@ -7,6 +7,7 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable
+from functools import partial
 
 from discsp_broker.access import PARTY, WORKER, Denied, Principal
 from discsp_broker.job import Job
@@ -97,8 +98,9 @@ class Lobby:
     async def _greet(self, hello: control.FromHost, admit: Callable[[], Principal]) -> Session:
         if not isinstance(hello, control.Hello):
             raise ProtocolError(f"the first message is {hello.type!r}, not 'hello'")
-        party = hello.party
-        variables = (await in_thread(lambda: read_problem(party.variables))).variables if party else {}
+        variables = {}
+        if party := hello.party:
+            variables = (await in_thread(partial(read_problem, party.variables, limits.SUBSCRIPTION_BYTES))).variables
         principal = admit()
         if principal.role == PARTY and (hello.party is None or hello.name != principal.name):
             raise Denied(403, f"this token lets its holder join only as the agent {principal.name!r}")

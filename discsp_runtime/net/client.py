@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import io
 import json
 import logging
 import os
@@ -43,6 +44,8 @@ WAIT_SECONDS = 20.0
 RETURN_SECONDS = 300.0
 """How long one that has gone away is."""
 _POLL_SECONDS = 0.25
+_CONNECT_SECONDS = 3.0
+_SILENCE_SECONDS = 20.0
 
 
 class Unreachable(DiscspError):
@@ -88,7 +91,7 @@ class Client:
         self._http = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(ssl=self._tls, use_dns_cache=False),
             headers=self._headers,
-            timeout=aiohttp.ClientTimeout(sock_connect=3, sock_read=limits.UPLOAD_SECONDS),
+            timeout=aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS),
         )
         return self
 
@@ -109,9 +112,18 @@ class Client:
 
     async def fetch(self, method: str, path: str, body: bytes | None = None) -> bytes:
         headers = {"Content-Type": "application/json"} if body else {}
+        # A broker whose machine has died sends no error, so silence must count as one.
+        silence = _SILENCE_SECONDS if body is None else limits.UPLOAD_SECONDS
+        timeout = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=silence)
         try:
-            request = self._http.request(method, self.url + path, data=body, headers=headers, allow_redirects=False)
-            async with request as response:
+            async with self._http.request(
+                method,
+                self.url + path,
+                data=body and io.BytesIO(body),
+                headers=headers,
+                timeout=timeout,
+                allow_redirects=False,
+            ) as response:
                 data = await response.read()
         except CUT as error:
             raise self._failure(error) from None
@@ -154,6 +166,8 @@ class Client:
         body = dump({**terms, "problem": to_document(problem), "lines": lines_of(problem)})
         if len(body) > limits.UPLOAD_BYTES:
             raise InputError(f"the problem is too large to send: the limit is {limits.UPLOAD_BYTES // limits.MIB} MiB")
+        # A refusal that comes while a long body is being sent may be lost, so the token is tried first.
+        await self.insist(wait, "GET", "/api/me")
         return str((await self.insist(wait, "POST", "/api/jobs", body))["id"])
 
     async def status(self, job: str, wait: float = 0, patience: float = 0) -> Status:

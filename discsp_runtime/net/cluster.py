@@ -142,7 +142,7 @@ def _started(workers: int) -> Iterator[_Cluster]:
     with tempfile.TemporaryFile() as log:
         cluster = _Cluster(log)
         try:
-            cluster.spawn("broker", "--listen", "127.0.0.1:0", "--grace", "1")
+            cluster.spawn("broker", "--listen", "127.0.0.1:0")
             for number in range(workers):
                 cluster.spawn("agent", "--name", f"worker-{number + 1}")
             yield cluster

@@ -68,9 +68,9 @@ def write_problem(problem: Problem) -> bytes:
     return data
 
 
-def read_problem(data: bytes) -> Problem:
+def read_problem(data: bytes, most: int = limits.UNPACKED_PROBLEM_BYTES) -> Problem:
     try:
-        document = json.loads(zlib.decompressobj().decompress(data, limits.UNPACKED_PROBLEM_BYTES))
+        document = json.loads(zlib.decompressobj().decompress(data, most))
         return from_document(document, "the job's problem")
     except (zlib.error, ValueError, RecursionError, InputError) as error:
         raise ProtocolError(f"a problem cannot be read: {error}") from None

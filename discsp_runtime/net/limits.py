@@ -7,6 +7,8 @@ UPLOAD_BYTES = 64 * MIB
 PROBLEM_BYTES = 24 * MIB
 """A problem as it travels to workers, compressed."""
 UNPACKED_PROBLEM_BYTES = 256 * MIB
+SUBSCRIPTION_BYTES = 16 * MIB
+"""The shared variables of a party's file, unpacked."""
 BROKER_MESSAGE_BYTES = 32 * MIB
 PEER_MESSAGE_BYTES = 16 * MIB
 BATCH_BYTES = MIB // 4

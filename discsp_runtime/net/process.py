@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -95,8 +96,11 @@ def end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def allow_connections() -> None:
-    """Lift the limit on open files, whose usual 1024 is below the bound on connections."""
+def settle_in() -> None:
+    """Set a service's process up for a long life, once its imports are done."""
+    # What is loaded by now stays for good, so the collector need not look at it again.
+    gc.freeze()
+    # The usual limit of 1024 open files is below the bound on connections.
     if sys.platform != "win32":
         import resource
 

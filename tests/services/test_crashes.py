@@ -2,9 +2,13 @@
 
 import signal
 import sqlite3
+from unittest.mock import ANY
 
 import pytest
 
+from discsp_agent import join
+from discsp_runtime.formats import load
+from discsp_runtime.net import control
 from discsp_runtime.search.presets import describe
 from services.harness import listed, queens, ring, solutions, solves, until
 
@@ -70,6 +74,18 @@ def test_unsat_is_found_while_a_party_is_down_and_it_hears_on_its_return(network
     relay.open()
     assert network.result(job)["status"] == "unsat"
     assert network.party("bob").result()["conflict"] == network.result(job)["conflict"]
+
+
+async def test_a_party_that_died_before_it_confirmed_the_answer_gets_it_again_with_private_values(pool, monkeypatch):
+    document = ring("missed")
+    job = pool.submit(pool.split(document, ["alice"]))
+    alice, state = load(pool.folder / "alice.json"), pool.folder / "missed"
+    with monkeypatch.context() as patch:
+        patch.setattr(control, "Leave", lambda told, leave=control.Leave: leave(told=False))
+        first = await join(alice, pool.url, state=state)
+    again = await join(alice, pool.url, state=state)
+    assert again.assignment == first.assignment == pool.result(job)["assignment"] | {"alice.spare": ANY}
+    assert (await join(alice, pool.url, state=state, timeout=0.3)).status == "unknown"
 
 
 def test_a_killed_workers_agents_move_under_every_algorithm(network):
