@@ -115,21 +115,22 @@ class Mesh:
         return socket
 
     async def _dial(self, link: Link, host: int, incarnation: int) -> None:
-        waits, since, complained = pauses(0.005), time.monotonic(), False
+        waits, since = pauses(0.005), time.monotonic()
+        complained_of: Peer | None = None
 
         def reached() -> None:
-            nonlocal complained
-            if complained:
+            nonlocal complained_of
+            if complained_of:
                 self._owner.reach(peer, None)
-            complained = False
+            complained_of = None
 
         while True:
             if (peer := self._peers[host]).incarnation == incarnation:
                 trouble = await self._call(link, peer, reached)
                 if trouble is None:
                     waits, since = pauses(0.02), time.monotonic()
-                elif not complained and time.monotonic() - since > limits.UNREACHABLE_SECONDS:
-                    complained = True
+                elif complained_of is not peer and time.monotonic() - since > limits.UNREACHABLE_SECONDS:
+                    complained_of = peer
                     self._owner.reach(peer, trouble)
             await asyncio.sleep(next(waits))
 

@@ -101,7 +101,7 @@ class Seat:
     def reach(self, peer: control.Peer, trouble: str | None) -> None:
         if trouble:
             log.warning("job=%s agent=%s cannot reach %s %s", self.assign.job, self._around.name, peer.name, trouble)
-        self._tell(control.Reach(seat=self.assign.seat, peer=peer.host, trouble=trouble))
+        self._tell(control.Reach(seat=self.assign.seat, peer=peer.host, incarnation=peer.incarnation, trouble=trouble))
 
     def fail(self, cause: str) -> None:
         """Stop searching, and have the broker fail the job."""

@@ -173,6 +173,8 @@ class Lobby:
                 seat.run.add_trace(seat, message.data)
             case control.Reach() if message.peer >= len(seat.run.seats):
                 raise ProtocolError(f"there is no host {message.peer}")
+            case control.Reach() if message.incarnation != seat.run.seats[message.peer].incarnation:
+                pass  # It concerns a process that has been replaced.
             case control.Reach(trouble=str(trouble)):
                 seat.troubles[message.peer] = trouble, time.monotonic()
                 names = seat.session.name, seat.run.seats[message.peer].session.name

@@ -119,6 +119,7 @@ class Reach(Model):
     type: Literal["reach"] = "reach"
     seat: Count
     peer: Index
+    incarnation: Index
     trouble: Text | None
 
 

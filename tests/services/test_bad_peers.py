@@ -163,6 +163,15 @@ async def test_a_link_without_the_ticket_is_refused_and_harms_nothing(victims):
     assert "its ticket is wrong" in victims.worker.log
 
 
+async def test_a_complaint_about_a_replaced_process_is_ignored(victims):
+    async with rogue(victims) as bob:
+        await bob.join(ring("late"))
+        reach = {"type": "reach", "seat": bob.assign["seat"], "peer": 0}
+        items = [reach | {"incarnation": 0, "trouble": "now"}, reach | {"incarnation": 7, "trouble": "stale"}]
+        await bob.uplink.send_bytes(msgpack.packb([0, 0, list(map(msgpack.packb, items))]))
+        assert until(lambda: victims.job(bob.job)["troubles"]) == ["bob cannot reach w1 now"]
+
+
 @pytest.mark.parametrize(
     ("cause", "message"),
     [
