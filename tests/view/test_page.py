@@ -76,12 +76,11 @@ def test_filters(show, page, examples):
 def test_reordering_and_slots(show, page):
     pairs = {v: {"owns": [v], "constraints": [f"{v} != {u}" for u in "vwxyz" if u < v]} for v in "vwxyz"}
     pigeons = build("pigeons", dict.fromkeys("vwxyz", range(4)), pairs)
-    show(pigeons, "abtr-wc2", latency=1)
-    orders = set()
-    for _ in range(20):
-        orders.add(page.inner_text("#order"))
-        page.keyboard.press("ArrowRight")
-    assert len(orders) > 1
+    steps = show(pigeons, "abtr-wc2", latency=1)
+    expect(page.locator("#order")).to_have_text("v ≺ w ≺ x ≺ y ≺ z")
+    page.fill("#step", str(next(number for number, step in enumerate(steps, 1) if step.get("order"))))
+    page.keyboard.press("Enter")
+    expect(page.locator("#order")).not_to_have_text("v ≺ w ≺ x ≺ y ≺ z")
     show(pigeons, "pas1", slots=2)
     everything = page.get_attribute("#slider", "max")
     page.select_option("#slot", "1")
