@@ -11,6 +11,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from discsp_broker import dashboard
 from discsp_broker.access import Access
 from discsp_broker.lobby import Lobby
 from discsp_broker.routes import Routes
@@ -60,7 +61,7 @@ async def serve(settings: Settings, stop: asyncio.Event, ready: Callable[[str], 
     app = web.Application(middlewares=[access.guard], client_max_size=limits.UPLOAD_BYTES)
     app.on_response_prepare.append(_add_headers)
     app.add_routes(Routes(store, lobby, access).table())
-    app.router.add_get("/", _front_page)
+    dashboard.add_routes(app)
     listener = Listener(app, tls)
     try:
         lobby.scheduler.restore()
@@ -100,8 +101,3 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
     response.headers["Server"] = _HEADERS["Server"]
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
-
-
-async def _front_page(request: web.Request) -> web.Response:
-    page = "<!doctype html><title>discsp</title><h1>discsp broker</h1><p>See <code>discsp jobs</code>."
-    return web.Response(text=page, content_type="text/html")

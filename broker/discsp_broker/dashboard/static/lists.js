@@ -1,0 +1,39 @@
+// The broker's jobs and hosts, beside the chosen job.
+
+import { $, Paged, counted, dot, fill, html, moment, some, stateBadge, whole } from "./dom.js";
+
+const hostList = new Paged($("hosts"), 50);
+const detail = (...parts) => html("small", { class: "detail" }, parts.filter(Boolean).join(" · "));
+
+/** What a job lacks, or nothing. */
+export function lacking(job, most) {
+  const parts = [some(job.awaited, most), job.workers_awaited && counted(job.workers_awaited, "worker")].filter(Boolean);
+  return parts.length ? `waiting for ${parts.join(", and for ")}` : "";
+}
+
+export function showJobs(jobs, chosen) {
+  const item = (job) => {
+    const link = { href: `#${job.id}`, "data-key": job.id, "aria-current": job.id === chosen ? "true" : null };
+    const name = html("b", { title: job.name }, job.name);
+    const wait = lacking(job, 3);
+    const facts = detail(job.algorithm, moment(job.created));
+    return html("li", {}, html("a", link, name, stateBadge(job), facts, wait && detail(wait)));
+  };
+  const [open, ended] = [jobs.filter((job) => !job.finished), jobs.filter((job) => job.finished)];
+  fill($("jobs-title"), "Jobs", open.length > 0 && ` (${whole(open.length)} open)`);
+  fill($("jobs"), jobs.length ? [...open, ...ended].map(item) : html("li", {}, html("p", { class: "muted" }, "None yet.")));
+}
+
+export function showHosts(hosts) {
+  const item = (host) => {
+    const name = html("b", { title: host.name }, dot(host.name, host.connected ? "joined" : "away"));
+    const work = !host.connected ? "away" : host.jobs.length ? counted(host.jobs.length, "job") : "idle";
+    const role = host.kind === "party" ? `party to ${host.problem}` : host.kind;
+    return html("li", {}, name, html("small", {}, work), detail(role, host.address, host.tls && "TLS"));
+  };
+  const none = () => html("p", { class: "muted" }, "None yet. ", html("code", {}, "discsp agent"), " starts a worker.");
+  const connected = hosts.filter((host) => host.connected).length;
+  const sorted = hosts.toSorted((a, b) => b.kind.localeCompare(a.kind) || a.name.localeCompare(b.name, "en", { numeric: true }));
+  fill($("hosts-title"), "Hosts", hosts.length > 0 && ` (${whole(connected)} connected)`);
+  hostList.show(sorted, (shown) => (shown.length ? html("ul", {}, shown.map(item)) : none()));
+}
