@@ -96,6 +96,7 @@ class Job:
         troubles = [*self.refusals.values(), *(text for text, _ in (self.run.troubles() if self.run else ()))]
         details = {
             "options": asdict(self.options),
+            "trace": self.terms.trace,
             "joined": [name for name, session in self.parties.items() if session and session.connected],
             "troubles": troubles,
             "result": None,
@@ -126,7 +127,8 @@ def ended_summary(row: Row) -> dict[str, Any]:
 
 def ended_view(row: Row, brief: bool, for_party: bool) -> dict[str, Any]:
     result = shared_result(row) if for_party else row["result"] and json.loads(row["result"])
-    details = {"options": json.loads(row["terms"])["options"], "joined": [], "troubles": [], "result": result}
+    terms = json.loads(row["terms"])
+    details = {"options": terms["options"], "trace": terms["trace"], "joined": [], "troubles": [], "result": result}
     return ended_summary(row) | details | ({"progress": None} if brief else json.loads(row["layout"]))
 
 
