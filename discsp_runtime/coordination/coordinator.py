@@ -221,7 +221,7 @@ class Coordinator:
         if blame is None:
             self._needed.update(set(findings.conflict or ()).intersection(self._muted))
         else:
-            findings.conflict = sorted({*indices(blame >> 1), *self._plan.implicated})
+            findings.conflict = sorted({*indices(blame >> 1), *self._plan.implicated}.difference(self._muted))
             findings.proof = self._number
         conflict = findings.conflict or []
         untried = [agent for agent in conflict if agent not in self._needed and len(conflict) > 1]

@@ -44,7 +44,8 @@ class Findings:
                 reason=None,
                 conflict=[problem.agents[agent].name for agent in self.conflict],
                 minimal=self.complete if plan.explain else None,
-                took_part=name_constraints(problem, self.took_part),
+                # After a simplification they would include constraints that nobody wrote.
+                took_part=None if plan.simplified else name_constraints(problem, self.took_part),
             )
         if self.answer is None or (plan.all and not self.complete):
             return result

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from discsp_runtime.coordination.simplify import Simplified, simplify
 from discsp_runtime.coordination.start_order import start_order
 from discsp_runtime.errors import InputError
 from discsp_runtime.problem.domains import Reals
@@ -32,8 +33,8 @@ def _switches(problem: Problem, options: Options) -> Switches:
         raise InputError(f"--slots {options.slots}: expected a whole number from 1 to {MOST_SLOTS}")
     if (options.slots or 1) > 1 and switches.allocation == "none":
         switches = replace(switches, allocation="reuse")
-    if switches.allocation != "none" and find_algorithm(name).node is not None:
-        raise InputError(f"{name} brings its own nodes, which do not run in slots")
+    if find_algorithm(name).node is not None and (options.all or options.settings or switches.allocation != "none"):
+        raise InputError(f"{name} brings its own nodes, and so takes neither --all, --set nor --slots")
     remote = [agent.name for agent in problem.agents if agent.remote]
     if switches.proposals == "own" and remote:
         advice = "--set base=aas1" if name.startswith("pas") else "mas" if switches.reorder != "none" else "aas1"
@@ -55,6 +56,10 @@ def make_plan(
 ) -> tuple[Problem, Plan]:
     """`joined` has every remote agent's subscription. The problem returned is the one to solve."""
     switches = _switches(problem, options)
+    simplified = Simplified(problem)
+    if options.algorithm == "auto" and not (options.all or options.explain or joined):
+        simplified = simplify(problem)
+    problem = simplified.problem
     numbers = {name: number for number, name in enumerate(problem.variables)}
     scopes, owns = [], []
     for agent in problem.agents:
@@ -73,6 +78,8 @@ def make_plan(
         owns=tuple(owns),
         remote=tuple(number for number, agent in enumerate(problem.agents) if agent.remote),
         order=start_order(scopes) if switches.start == "scopes" else tuple(range(len(scopes))),
+        simplified=simplified.note,
+        implicated=simplified.implicated,
     )
     return problem, plan
 

@@ -253,10 +253,10 @@ class Search:
                 if isinstance(node, CheckingReplica):
                     self._say(slot, desk, BROKER, Satisfied() if node.is_satisfied() else Replicate())
                 continue
+            assert isinstance(node, Node), "only the kernel's nodes pass through stages"
             if isinstance(command, Counted):
                 node.count(command.box)
             elif isinstance(command, Spawn):
-                assert isinstance(node, Node)
                 node.regroup(self._rosters[slot], command.order)
             elif (
                 isinstance(node, ArtificialReplica) and desk.number == self._rosters[slot].artificial(command.agent)[-1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 
 from discsp_runtime.coordination.solutions import Point, pick
@@ -37,7 +37,7 @@ class Witness:
         self._judged: dict[Point, Judgement] = {}
         self._solvers: dict[bool, Solver] = {}
 
-    def judge(self, point: Point) -> Generator[None, None, Judgement]:
+    def judge(self, point: Point | Mapping[int, int]) -> Generator[None, None, Judgement]:
         """Yields whenever it has done its share of work."""
         own = tuple(point[variable] for variable in self._scope)
         if own not in self._judged:

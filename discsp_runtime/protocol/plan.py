@@ -39,6 +39,7 @@ class Switches:
     explanations: str = "proposals"
     links: str = "all"
     consistency: str = "none"
+    levels: int = 1_000_000
     start: str = "file"
     reorder: str = "none"
     restarts: int = 0

@@ -60,6 +60,7 @@ class Node(Participant):
         self.reordering = Reordering(seat, self.outbox) if roster.reorders else None
         self.share = Share(seat, view) if switches.allocation != "none" else None
         self.reasoner = Reasoner(seat, local, view, self.consistency, self.reordering)
+        view.watched = self.reasoner.reported
         self.proposal: list[Values] | None = None
         self._waiting: Waiting | None = None
         self._owed: dict[int, tuple[Aggregate, ...]] = {}
@@ -137,7 +138,7 @@ class Node(Participant):
                 self.consistency.hear(sender, label)
                 if not message.basis:
                     self.incoming.follow(label.premises)
-            self._unsettled = True
+            self._unsettled = self.view.disturbed = True
 
     def _is_obsolete(self, basis: tuple[Aggregate, ...]) -> bool:
         number, mine, heard = self.seat.number, self.outgoing.is_obsolete, self.view.is_obsolete
@@ -164,7 +165,8 @@ class Node(Participant):
             reasoner.learn(self._counted, None)
             self._counted = None
         reasoner.update()
-        if not reasoner.thorough and (self._waiting is not None or self._keeps(reasoner.seen)):
+        thorough, self.view.disturbed = self.view.disturbed, False
+        if not thorough and (self._waiting is not None or self._keeps(reasoner.seen)):
             return
         consistent = reasoner.descend(self.order)
         if self._waiting is not None:
@@ -173,7 +175,7 @@ class Node(Participant):
             self.proposal = None
             if not reasoner.left_to_another():
                 self._backtrack()
-        elif not (reasoner.thorough and self._keeps(reasoner.solver.labels)):
+        elif not (thorough and self._keeps(reasoner.solver.labels)):
             self.proposal = None
             self._searching = True
 
@@ -242,11 +244,21 @@ class Node(Participant):
 
     def _consider_reordering(self, reordering: Reordering, nogoods: list[tuple[int, Nogood]]) -> None:
         for sender, nogood in nogoods:
-            if nogood.basis and not self._is_obsolete(nogood.basis) and self.reasoner.is_valid(nogood.box):
+            if self._refuses_proposal(nogood):
                 self._get_order(reordering.refused(self.order, sender))
                 break
         self._get_order(reordering.measured(self.order))
         self._refresh()
+
+    def _refuses_proposal(self, nogood: Nogood) -> bool:
+        """Whether it is valid, news, and sent under an order that agrees with this one up to here."""
+        return (
+            self.proposal is not None
+            and nogood.order is not None
+            and nogood.order.reorder_position(self.order) > self.position
+            and not self._is_obsolete(nogood.basis)
+            and self.reasoner.is_valid(nogood.box)
+        )
 
     def _get_order(self, order: Order | None) -> None:
         if order is None or not order.stronger(self.order):
@@ -269,6 +281,7 @@ class Node(Participant):
         self.incoming.regroup(roster, order)
         if self.consistency is not None:
             self.consistency.regroup(roster, order)
+            self.view.disturbed = True
 
     # What the host asks
 
@@ -276,7 +289,10 @@ class Node(Participant):
         return None if self.proposal is None else self.reasoner.offer(self.proposal)
 
     def count(self, box: Box) -> None:
-        # The last node takes it as a nogood from beyond the end, once it hears of all its variables.
+        """The search is quiescent on this box of solutions, and must go on to others.
+
+        The last node takes it as a nogood from beyond the end, once it hears of all its variables.
+        """
         if self.position == len(self.order.nodes) - 1:
             self._counted = box
             self.incoming.follow(box)
@@ -286,6 +302,7 @@ class Node(Participant):
         self.view.forget(nodes, first_counter)
         if self.consistency is not None:
             self.consistency.forget(nodes, first_counter)
+            self.view.disturbed = True
         for node in nodes:
             labels = [] if self.consistency is None else self.consistency.told(node)
             data = RecoveryData(self.outgoing.told(node), labels, self.incoming.to(node), self._signed())

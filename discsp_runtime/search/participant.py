@@ -65,10 +65,6 @@ class Participant(ABC):
         """What the node accepts now. The broker announces a solution when all nodes' offers meet."""
         return None
 
-    def count(self, box: Box) -> None:
-        """The search is quiescent on this box of solutions, and must go on to others."""
-        raise DiscspError(f"{self.seat.roster.plan.algorithm} cannot list all solutions")
-
     def recover(self, nodes: list[int], first_counter: int) -> None:
         """These nodes have lost their state, and their counters start anew from `first_counter`."""
         raise DiscspError(f"{self.seat.roster.plan.algorithm} cannot recover from a crash")

@@ -31,7 +31,8 @@ SWITCHES = {
     "cache": Switch("how many nogoods that are not valid the cache keeps", limits=(0, 1_000_000)),
     "explanations": Switch("a nogood names the proposals, or the widest sets that suffice", ("proposals", "wide")),
     "links": Switch("a new link goes to all who propose on the variable, or to one", ("all", "sources", "one-shot")),
-    "consistency": Switch("labels exchanged at every level: arc, or bounds on large domains", ("none", "arc")),
+    "consistency": Switch("labels exchanged at each level: arc, or bounds on large domains", ("none", "arc")),
+    "levels": Switch("labels rest on the proposals of at most this many nodes", limits=(0, 1_000_000)),
     "start": Switch("the start order: the file's, or computed from the public scopes", ("file", "scopes")),
     "reorder": Switch("the reordering heuristic", ("none", *HEURISTICS)),
     "restarts": Switch("a node's backtracks before the first restart, or 0 for none", limits=(0, 1_000_000)),
@@ -56,7 +57,14 @@ _ABT = Switches()
 _AAS1 = Switches(proposals="shared", tags="histories")
 _DMAC = replace(_AAS1, consistency="arc")
 _AUTO = Switches(
-    proposals="shared", nogoods="cache", explanations="wide", links="sources", start="scopes", values="room"
+    consistency="arc",
+    levels=0,
+    proposals="shared",
+    nogoods="cache",
+    explanations="wide",
+    links="sources",
+    start="scopes",
+    values="room",
 )
 
 
@@ -74,7 +82,7 @@ def _pas(number: int, allocation: str, summary: str) -> tuple[str, Algorithm]:
 
 ALGORITHMS = dict(
     [
-        ("auto", Algorithm("AAS, tuned: a computed start order, wide nogoods and a bounded cache of them", _AUTO)),
+        ("auto", Algorithm("AAS, tuned: a computed start order, root labels, wide nogoods, a bounded cache", _AUTO)),
         ("abt", Algorithm("Asynchronous backtracking, one nogood a value", _ABT)),
         ("aas0", Algorithm("Aggregation search with one merged conflict list", replace(_AAS1, nogoods="merged"))),
         ("aas1", Algorithm("Aggregation search that keeps the valid nogoods", _AAS1)),

@@ -43,8 +43,9 @@ class Reasoner:
         self.store = Store(local.full, seat.roster.full, view.values)
         self.solver = Solver(local, self.store, self._aggregates, switches.values == "room")
         self._retention = POLICIES[switches.nogoods](self.store, view, local, switches)
-        self.thorough = consistency is not None or self._sizes is not None
-        """Others hear what the levels yield, so they are worked out even while the proposal stands."""
+        self.reported = len(seat.roster.roles) if self._sizes else switches.levels if consistency else -1
+        """Others hear what the levels up to this one yield, so those are worked out even while the proposal stands."""
+        self._levels = switches.levels
         self.announces = consistency is not None
         self.seen = list(local.full)
         """The view, by local number."""
@@ -117,7 +118,7 @@ class Reasoner:
                 solver.active |= woken[level]
             if not solver.propagate():
                 return False
-            if self._consistency is not None and self.announces and known != solver.labels:
+            if self._consistency is not None and self.announces and level <= self._levels and known != solver.labels:
                 self._announce(self._consistency, known)
             if self._sizes is not None and level:
                 counts = [label.bit_count() for label in solver.labels[: self._local.proposed]]

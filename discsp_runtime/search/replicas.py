@@ -34,6 +34,7 @@ class ArtificialReplica(Node):
 
     def time_out(self) -> None:
         self._timed_out = self._unsettled = True
+        self.view.disturbed = self.consistency is not None
 
     def _keeps(self, labels: Sequence[Values]) -> bool:
         timed_out, self._timed_out = self._timed_out, False

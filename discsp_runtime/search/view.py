@@ -28,6 +28,9 @@ class View:
         self.steps: dict[int, list[Step]] = {}
         self.values: Box = {}
         self.stale: dict[int, None] = {}
+        self.watched = -1
+        self.disturbed = False
+        """Set when a proposal changes at a level up to `watched`."""
         self._floors: dict[int, int] = {}
 
     def link(self, variable: int) -> None:
@@ -108,7 +111,9 @@ class View:
                     continue
                 label = narrowed
                 steps.append((positions[source] + 1, label, aggregate))
-            if steps != self.steps.get(variable):
+            if steps != (old := self.steps.get(variable)):
+                if self.watched >= 0 and not self.disturbed:
+                    self.disturbed = any(step[0] <= self.watched for step in {*steps} ^ {*(old or ())})
                 self.steps[variable] = steps
                 self.values[variable] = label
                 changed.append(variable)

@@ -97,7 +97,7 @@ def random_settings(rng):
             if rng.random() < 0.5:
                 settings[key] = "none"
         settings |= {"cache": str(rng.choice([0, 2, 50])), "restarts": str(rng.choice([0, 0, 0, 1]))}
-        settings["replicas"] = str(rng.randint(1, 3))
+        settings |= {"replicas": str(rng.randint(1, 3)), "levels": str(rng.choice([0, 1, 99, 99]))}
         try:
             configure("auto", settings)
         except InputError:
@@ -145,11 +145,11 @@ def _trial(algorithm, seed, faults):
     run = Run(problem, options, latency=latency, observers=[NogoodJudge(enumeration)], faults=injected)
     assert not all(run.advance() for _ in range(MOST_TURNS)), "the search does not end"
     result = run.result()
-    judge_result(options, enumeration, result, crashed=faults)
+    judge_result(options, enumeration, result, blame_only=faults)
     return result
 
 
-def judge_result(options, enumeration, result, crashed=False):
+def judge_result(options, enumeration, result, blame_only=False):
     problem, solutions = enumeration.problem, enumeration.solutions
     assert result.status == ("sat" if solutions else "unsat")
     if options.all:
@@ -168,7 +168,7 @@ def judge_result(options, enumeration, result, crashed=False):
     if options.explain:
         assert result.minimal
         assert all(enumeration.suiting(conflict - {agent}) for agent in conflict), "the conflict is not minimal"
-    if not crashed:
+    if not blame_only:
         left = enumeration.everything
         for agent in problem.agents:
             named = result.took_part.get(agent.name, ())
