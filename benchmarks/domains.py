@@ -10,7 +10,7 @@ REAL = {"min": -10.0, "max": 10.0, "precision": 0.001}
 
 def among(domain: object, *constraints: str) -> Problem:
     agents = {f"a{number}": {"constraints": [text]} for number, text in enumerate(constraints)}
-    return build({"variables": dict.fromkeys("xyz", domain), "agents": agents})
+    return build("domains", dict.fromkeys("xyz", domain), agents)
 
 
 def problems() -> dict[str, Problem]:
