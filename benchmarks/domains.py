@@ -17,7 +17,8 @@ def problems() -> dict[str, Problem]:
     named = {}
     for power in (3, 5, 7, 9):
         size = 10**power
-        equations = (f"x + y == {size}", f"y + z == {size * 7 // 10}", f"x + z == {size * 9 // 10}")
+        x, y, z = size * 4 // 7, size * 5 // 13, size * 3 // 11
+        equations = (f"x + y == {x + y}", f"y + z == {y + z}", f"x + z == {x + z}")
         named[f"three equations, 10^{power}"] = among(f"0..{size}", *equations)
     named["linear, no solution, 10^9"] = among("0..1000000000", "x + y <= 900000000", "x + y >= 1000000000")
     named["discs that overlap"] = among(REAL, "x**2 + y**2 <= 25", "(x - 9)**2 + (y - 6)**2 <= 34")

@@ -65,10 +65,10 @@ def test_labels_at_quiescence_are_those_of_central_arc_consistency():
 def test_only_the_first_to_see_a_wipe_out_reports_it():
     agents = {
         "first": {"constraints": ["x + z == 1"]},
-        "second": {"constraints": ["y >= 0"]},
-        "third": {"constraints": ["y >= 0"]},
-        "low": {"constraints": ["x == 0 or y == 0"]},
-        "high": {"constraints": ["x == 0 or y == 1"]},
+        "second": {"constraints": ["x + y >= 0"]},
+        "third": {"constraints": ["x + y >= 0"]},
+        "low": {"constraints": ["x > 0 or y == 0"]},
+        "high": {"constraints": ["x > 0 or y == 1"]},
     }
     problem = from_document({"variables": {"x": "0..1", "y": "0..2", "z": "0..1"}, "agents": agents}, "wipe-out")
     floor = Floor(problem, "dmac")

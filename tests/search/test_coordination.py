@@ -92,9 +92,8 @@ def job(problem):
 
 def exchange(coordinator, hosts):
     """Carry frames until none is left. Those for a missing host are lost."""
-    while frames := coordinator.drain() + [
-        frame for host in hosts if host and not host.run() for frame in host.drain()
-    ]:
+    up = [host for host in hosts if host]
+    while frames := coordinator.drain() + [frame for host in up if not host.run() for frame in host.drain()]:
         for frame in frames:
             if receiver := coordinator if frame.target == BROKER else hosts[frame.target]:
                 receiver.receive(frame)
