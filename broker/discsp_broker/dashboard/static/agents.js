@@ -1,10 +1,10 @@
 // A job's agents: a graph in their order, and a table to search.
 
-import { $, Paged, counted, dot, fill, hostTone, html, some, svg, whole } from "./dom.js";
+import { $, Paged, counted, dot, fill, hostTone, html, numeric, some, svg, whole } from "./dom.js";
 import { Ring } from "./ring.js";
 
 const MOST_CHORDS = 2000;
-// More agents than this on one variable are drawn as a chain, since all their pairs would be quadratic.
+// Of more agents than this on one variable only a sample of pairs is drawn, since all of them would be quadratic.
 const LARGEST_CLIQUE = 12;
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: 25, PageUp: -25 };
 
@@ -39,12 +39,17 @@ export class Agents {
   }
 
   show(job) {
+    // The agents tell each other of new orders, and not the broker.
+    const order = job.progress?.by_type.reorder ? "the last order that the broker set" : "order";
+    fill($("order"), `clockwise in ${order}`);
     const grounds = JSON.stringify([job.progress?.order, job.hosts, job.joined, job.finished]);
     if (grounds === this.drawn) return;
     this.drawn = grounds;
     this.agents = inOrder(job);
     this.holders = new Map();
-    this.agents.forEach((agent, place) => agent.scope.forEach((variable) => listed(this.holders, variable).push(place)));
+    for (const [place, { scope }] of this.agents.entries()) {
+      for (const variable of scope) listed(this.holders, variable).push(place);
+    }
     this.running = Boolean(job.progress);
     if (this.running) this.draw();
     this.list();
@@ -52,14 +57,15 @@ export class Agents {
 
   draw() {
     this.ring = new Ring(this.agents.length);
-    const { pairs, chained } = neighbours(this.holders.values(), this.agents.length);
+    const { pairs, sampled } = neighbours(this.holders.values(), this.agents.length);
     const stride = Math.ceil(pairs.length / MOST_CHORDS);
     const shown = pairs.filter((_, number) => number % stride === 0);
-    const opacity = Math.max(0.12, Math.min(0.6, 4 / Math.sqrt(shown.length)));
+    const opacity = Math.max(0.15, Math.min(0.6, 4 / Math.sqrt(shown.length)));
     const d = shown.map((ends) => this.ring.chord(...ends)).join("");
-    this.chords = svg("path", { class: "chords", d, "stroke-opacity": opacity, "stroke-width": shown.length > 300 ? 0.5 : 1 });
-    const nodes = this.agents.map(({ name, hosts, position, away }) => ({ name, away, tone: hostTone(hosts[0]), inside: position }));
-    this.partial = chained || stride > 1;
+    const width = shown.length > 300 ? 0.5 : 1;
+    this.chords = svg("path", { class: "chords", d, "stroke-opacity": opacity, "stroke-width": width });
+    const nodes = this.agents.map((agent) => ({ ...agent, tone: hostTone(agent.hosts[0]), inside: agent.position }));
+    this.partial = sampled || stride > 1;
     $("graph").replaceChildren(this.chords, this.marks, this.ring.draw(nodes));
     this.choose(this.chosen);
   }
@@ -74,10 +80,12 @@ export class Agents {
     this.chords.setAttribute("opacity", place < 0 ? 1 : 0.4);
     if (place < 0) {
       fill(this.marks);
-      return fill($("chosen"), this.partial && "Not every pair is drawn. ", "Colours are hosts. Choose an agent for its neighbours.");
+      const hint = "Lines are shared variables, and colours are hosts.";
+      return fill($("chosen"), this.partial && "Not every pair is drawn. ", hint);
     }
     const { position, hosts, scope } = this.agents[place];
-    const peers = [...new Set(scope.flatMap((variable) => this.holders.get(variable)))].filter((other) => other !== place);
+    const sharers = new Set(scope.flatMap((variable) => this.holders.get(variable)));
+    const peers = [...sharers].filter((other) => other !== place);
     const { x, y } = this.ring.at(place);
     const d = peers.map((peer) => this.ring.chord(place, peer)).join("");
     const width = peers.length > 50 ? 0.3 : null;
@@ -95,8 +103,9 @@ export class Agents {
   list() {
     const text = $("filter").value.trim().toLowerCase();
     const words = ({ name, hosts, scope }) => [name, ...hosts.map((host) => host.name), ...scope];
-    const found = text ? this.agents.filter((agent) => words(agent).some((word) => word.toLowerCase().includes(text))) : this.agents;
-    this.table.table(["#position", "agent", "host", "shared variables"], found, ({ name, position, hosts, remote, scope }) => [
+    const found = this.agents.filter((agent) => words(agent).some((word) => word.toLowerCase().includes(text)));
+    const titles = [numeric("position"), "agent", "host", "shared variables"];
+    this.table.table(titles, found, ({ name, position, hosts, remote, scope }) => [
       position ? whole(position) : "–",
       this.running ? html("button", { value: name, "data-key": `agent ${name}` }, name) : name,
       hosts.length ? dot(some(hosts.map((host) => host.name), 3), hostTone(hosts[0])) : remote ? "its own" : "a worker",
@@ -127,11 +136,13 @@ function inOrder(job) {
 /** The pairs of places that share a variable. Each group lists its places in ascending order. */
 function neighbours(groups, count) {
   const keys = new Set();
-  let chained = false;
+  let sampled = false;
   for (const group of groups) {
-    const reach = group.length > LARGEST_CLIQUE ? 1 : group.length;
-    chained ||= reach < group.length;
-    group.forEach((first, at) => group.slice(at + 1, at + 1 + reach).forEach((second) => keys.add(first * count + second)));
+    const stride = Math.ceil(group.length / LARGEST_CLIQUE);
+    sampled ||= stride > 1;
+    for (const [at, first] of group.entries()) {
+      for (let next = at + 1; next < group.length; next += stride) keys.add(first * count + group[next]);
+    }
   }
-  return { pairs: [...keys].map((key) => [Math.floor(key / count), key % count]), chained };
+  return { pairs: [...keys].map((key) => [Math.floor(key / count), key % count]), sampled };
 }

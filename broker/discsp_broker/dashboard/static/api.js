@@ -17,14 +17,16 @@ export const token = {
 };
 
 // A double would round a value past 2^53 into a wrong answer. So long integers cross JSON.parse and JSON.stringify
-// as strings behind a NUL, which no name can hold, and are BigInts on this side.
+// as strings behind a NUL, and are BigInts on this side.
 const LONG = /^-?\d{16,}$/;
+const MARKED = /^\0-?\d+$/;
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 function parse(text) {
   if (!/[ :,[]-?\d{16}/.test(text)) return JSON.parse(text);
   const marked = text.replace(STRING_OR_NUMBER, (word) => (LONG.test(word) ? `"\\u0000${word}"` : word));
-  return JSON.parse(marked, (_, value) => (value?.[0] === "\0" ? BigInt(value.slice(1)) : value));
+  const revive = (_, value) => (typeof value === "string" && MARKED.test(value) ? BigInt(value.slice(1)) : value);
+  return JSON.parse(marked, revive);
 }
 
 export function stringify(data) {

@@ -45,6 +45,9 @@ export const stateBadge = (job) => badge(job.state === "done" ? job.status : job
 const HOST_TONES = 6;
 export const hostTone = (host) => (host ? host.host % HOST_TONES : "none");
 
+/** The title of a column of numbers. */
+export const numeric = (title) => ({ numeric: title });
+
 /** Shows the first items of a list in a node, with a button for more, so that a long list costs nothing at first. */
 export class Paged {
   constructor(node, first) {
@@ -63,10 +66,10 @@ export class Paged {
     return this.node;
   }
 
-  /** A title that starts with # heads a column of numbers. `cells` gives an item's row. */
+  /** A title is text, or made by `numeric`. `cells` gives an item's row. */
   table(titles, items, cells) {
-    const kinds = titles.map((title) => ({ class: title[0] === "#" ? "number" : null }));
-    const head = () => html("tr", {}, titles.map((title, at) => html("th", kinds[at], title.replace(/^#/, ""))));
+    const kinds = titles.map((title) => ({ class: title.numeric ? "number" : null }));
+    const head = () => html("tr", {}, titles.map((title, at) => html("th", kinds[at], title.numeric ?? title)));
     const row = (item, number) => html("tr", {}, cells(item, number).map((cell, at) => html("td", kinds[at], cell)));
     return this.show(items, (shown) => {
       if (!shown.length) return html("p", { class: "caption" }, "None.");

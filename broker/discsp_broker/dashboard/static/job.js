@@ -64,7 +64,7 @@ export class JobPage {
 
   show(job, operator) {
     this.job = job;
-    const live = job.state === "running" && job.progress ? this.rates.add(job.progress, performance.now() / 1000) : null;
+    const live = job.state === "running" ? this.rates.add(job.progress, performance.now() / 1000) : null;
     document.title = `${job.name} · discsp broker`;
     fill($("name"), job.name);
     fill($("state"), stateBadge(job));
@@ -72,7 +72,7 @@ export class JobPage {
     if (job.finished && document.activeElement === $("cancel")) $("name").focus();
     $("cancel").hidden = !operator || Boolean(job.finished);
     $("save-result").hidden = !job.result;
-    $("save-trace").hidden = !operator || !job.finished || !job.trace;
+    $("save-trace").hidden = !operator || !job.finished || !job.progress || job.trace === false;
     showAttendance(job);
     showResult(job);
     const figure = ([title, value]) => html("div", {}, html("dt", {}, title), html("dd", {}, value));
@@ -130,7 +130,7 @@ function figures({ result, progress, options }, live) {
     result && ["Non-concurrent checks", whole(nccc)],
     result && ["Seconds", seconds.toFixed(3)],
     !result && options.all && ["Solutions so far", whole(progress.solutions)],
-    !result && progress.round > 1 && ["Round", whole(progress.round)],
+    !result && progress.round > 0 && ["Round", whole(progress.round + 1)],
   ];
   return rows.filter(Boolean);
 }

@@ -3,11 +3,13 @@
 import { $, Paged, counted, dot, fill, html, moment, some, stateBadge, whole } from "./dom.js";
 
 const hostList = new Paged($("hosts"), 50);
+const { compare } = new Intl.Collator("en", { numeric: true });
 const detail = (...parts) => html("small", { class: "detail" }, parts.filter(Boolean).join(" · "));
 
 /** What a job lacks, or nothing. */
 export function lacking(job, most) {
-  const parts = [some(job.awaited, most), job.workers_awaited && counted(job.workers_awaited, "worker")].filter(Boolean);
+  const workers = job.workers_awaited && counted(job.workers_awaited, "worker");
+  const parts = [some(job.awaited, most), workers].filter(Boolean);
   return parts.length ? `waiting for ${parts.join(", and for ")}` : "";
 }
 
@@ -21,7 +23,8 @@ export function showJobs(jobs, chosen) {
   };
   const [open, ended] = [jobs.filter((job) => !job.finished), jobs.filter((job) => job.finished)];
   fill($("jobs-title"), "Jobs", open.length > 0 && ` (${whole(open.length)} open)`);
-  fill($("jobs"), jobs.length ? [...open, ...ended].map(item) : html("li", {}, html("p", { class: "muted" }, "None yet.")));
+  const none = html("li", {}, html("p", { class: "muted" }, "None yet."));
+  fill($("jobs"), jobs.length ? [...open, ...ended].map(item) : none);
 }
 
 export function showHosts(hosts) {
@@ -33,7 +36,7 @@ export function showHosts(hosts) {
   };
   const none = () => html("p", { class: "muted" }, "None yet. ", html("code", {}, "discsp agent"), " starts a worker.");
   const connected = hosts.filter((host) => host.connected).length;
-  const sorted = hosts.toSorted((a, b) => b.kind.localeCompare(a.kind) || a.name.localeCompare(b.name, "en", { numeric: true }));
+  const sorted = hosts.toSorted((a, b) => compare(b.kind, a.kind) || compare(a.name, b.name));
   fill($("hosts-title"), "Hosts", hosts.length > 0 && ` (${whole(connected)} connected)`);
   hostList.show(sorted, (shown) => (shown.length ? html("ul", {}, shown.map(item)) : none()));
 }

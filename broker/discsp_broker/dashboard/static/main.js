@@ -58,7 +58,8 @@ async function load(stale) {
   showHosts(hosts);
   $("older").hidden = jobs.length < limit || limit === MOST_JOBS;
   if (chosen()) await page.load(chosen(), operator, stale);
-  else page.close(operator ? "Upload a problem with “New job”, or run discsp submit FILE." : "No job names your agent yet.");
+  else if (operator) page.close("Upload a problem with “New job”, or run discsp submit FILE.");
+  else page.close("No job names your agent yet.");
 }
 
 async function refresh() {

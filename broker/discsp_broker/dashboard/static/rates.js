@@ -3,7 +3,7 @@
 // Hosts report at their own pace, so the difference of two neighbouring polls would flicker.
 const WINDOW_SECONDS = 3;
 const SHORTEST_SECONDS = 0.5;
-export const HISTORY_SECONDS = 60;
+const HISTORY_SECONDS = 60;
 
 export const linkKey = (host, peer) => `${host}>${peer}`;
 

@@ -1,11 +1,12 @@
 // How a job ended, in the words of the command line.
 
-import { $, Paged, counted, html, nameRow, whole } from "./dom.js";
+import { $, Paged, counted, html, nameRow, numeric, whole } from "./dom.js";
 
 // A table of solutions has a column for each variable.
 const FIRST_CELLS = 5000;
 
 const paged = (id, first) => new Paged(html("div", { id }), first);
+const range = (item) => (item.min === undefined ? item : `${item.min} to ${item.max}`);
 const line = (text) => text && html("p", {}, text);
 
 /** An ended job is shown once, so nothing here is refreshed. */
@@ -17,7 +18,8 @@ export function showResult({ result, error }) {
 
 function summary({ status, count, reason = "no answer" }) {
   if (status === "unsat") return "There is no solution.";
-  if (status === "sat") return count === undefined ? "Every agent accepts these values." : `${counted(count, "solution")}.`;
+  if (status === "sat" && count === undefined) return "Every agent accepts these values.";
+  if (status === "sat") return `${counted(count, "solution")}.`;
   return count ? `${counted(count, "solution")} so far, and there may be more (${reason}).` : `Unknown: ${reason}.`;
 }
 
@@ -34,12 +36,12 @@ function values({ solutions, assignment, box = {} }) {
     const names = Object.keys(solutions[0]);
     const first = Math.max(1, Math.min(20, Math.floor(FIRST_CELLS / names.length)));
     const cells = (solution, number) => [whole(number + 1), ...names.map((name) => String(solution[name]))];
-    return paged("solutions", first).table(["#", ...names.map((name) => name.replace(/^#/, " #"))], solutions, cells);
+    return paged("solutions", first).table([numeric("no."), ...names], solutions, cells);
   }
   if (!assignment) return null;
   const sets = new Map(Object.entries(box));
   const rows = Object.entries(assignment).map(([name, value]) => {
-    const set = (sets.get(name) ?? []).map((item) => (item.min === undefined ? item : `${item.min} to ${item.max}`)).join(", ");
+    const set = (sets.get(name) ?? []).map(range).join(", ");
     return [name, String(value), set === String(value) ? "" : set];
   });
   const titles = ["variable", "value", ...(rows.some((row) => row[2]) ? ["or any of"] : [])];
@@ -47,12 +49,15 @@ function values({ solutions, assignment, box = {} }) {
 }
 
 function conflict({ conflict: agents = [], minimal, took_part = {} }) {
-  const rows = Object.entries(took_part).flatMap(([agent, parts]) => parts.map((part) => [agent, part.number, part.line, part.name]));
+  const rows = Object.entries(took_part).flatMap(([agent, parts]) => parts.map((part) => ({ agent, ...part })));
+  const titles = ["agent", numeric("constraint"), numeric("line"), "name"];
+  const cells = (row) => [row.agent, row.number, row.line ?? "–", row.name ?? "–"];
+  const advice = "Submit with “Shrink a conflict” for a set from which no agent can be left out.";
   return [
     nameRow("conflict", "In conflict", agents, "unsat", Infinity),
     line(minimal === true && "None of these agents can be left out."),
     line(minimal === false && "There was no time to show that none of them can be left out."),
-    line(minimal === undefined && agents.length > 1 && "Submit with “Shrink a conflict” for a set from which no agent can be left out."),
-    rows.length > 0 && paged("took-part", 20).table(["agent", "#constraint", "#line", "name"], rows, (row) => row),
+    line(minimal === undefined && agents.length > 1 && advice),
+    rows.length > 0 && paged("took-part", 20).table(titles, rows, cells),
   ];
 }

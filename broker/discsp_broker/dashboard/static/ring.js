@@ -38,7 +38,8 @@ export class Ring {
 
   /** Each node is {name, tone, away, inside}. Where names would not fit, the rim is numbered instead. */
   draw(nodes) {
-    const step = Math.ceil(this.count / 80) * 10;
+    const unit = 10 ** Math.floor(Math.log10(this.count / 10));
+    const step = [1, 2, 5, 10].find((factor) => this.count <= 10 * factor * unit) * unit;
     const drawn = nodes.map(({ name, tone, away, inside }, place) => {
       const { x, y } = this.at(place);
       const numbered = place === 0 || ((place + 1) % step === 0 && this.count - place > step / 3);
@@ -57,14 +58,15 @@ export class Ring {
   }
 
   level(place, text) {
-    const { x } = this.at(place);
+    const [{ x }, { y }] = [this.at(place, this.size + 6), this.at(place, this.size + 11)];
     const anchor = Math.abs(x) < 15 ? "middle" : x > 0 ? "start" : "end";
-    return svg("text", { x: this.at(place, this.size + 6).x, y: this.at(place, this.size + 11).y, "text-anchor": anchor }, text);
+    return svg("text", { x, y, "text-anchor": anchor }, text);
   }
 
   radial(place, text) {
     const left = place > this.count / 2;
-    const transform = `translate(${pair(this.at(place, this.size + 3))}) rotate(${(360 * place) / this.count + (left ? 90 : -90)})`;
+    const degrees = (360 * place) / this.count + (left ? 90 : -90);
+    const transform = `translate(${pair(this.at(place, this.size + 3))}) rotate(${degrees})`;
     return svg("text", { transform, "text-anchor": left ? "end" : "start" }, text);
   }
 }

@@ -1,11 +1,12 @@
 // A job's messages: between its hosts, by type and over time. `live` is what Rates gives, or null once it has ended.
 
-import { $, Paged, counted, dot, fill, hostTone, svg, whole } from "./dom.js";
-import { HISTORY_SECONDS, linkKey } from "./rates.js";
+import { $, Paged, counted, dot, fill, hostTone, numeric, svg, whole } from "./dom.js";
+import { linkKey } from "./rates.js";
 import { Ring, pair } from "./ring.js";
 
 const MOST_ARROWS = 150;
 const MOST_LABELS = 12;
+const SHORTEST_CHART_SECONDS = 10;
 
 export class Traffic {
   kinds = new Paged($("kinds"), 30);
@@ -19,20 +20,26 @@ export class Traffic {
 
   show(job, live) {
     const links = job.progress.traffic
-      .filter(([host, peer, count]) => count && host !== peer)
-      .map(([host, peer, count]) => ({ host: job.hosts[host], peer: job.hosts[peer], count, rate: live?.links.get(linkKey(host, peer)) }))
+      .map(([host, peer, count]) => {
+        const rate = live?.links.get(linkKey(host, peer));
+        return { host: job.hosts[host], peer: job.hosts[peer], count, rate };
+      })
+      // The hosts are fetched less often than the counts, so a job that has started again may name new ones.
+      .filter(({ host, peer, count }) => count && host && peer && host !== peer)
       .sort((a, b) => b.count - a.count);
     // A last column that only a running job has.
-    const titles = (...first) => (live ? [...first, "#a second"] : first);
+    const titles = (...first) => (live ? [...first, numeric("a second")] : first);
     const cells = (rate, ...first) => (live ? [...first, whole(rate)] : first);
     const named = (host) => dot(host.name, hostTone(host));
 
     const kinds = Object.entries((job.result?.metrics ?? job.progress).by_type).sort((a, b) => b[1] - a[1]);
-    this.kinds.table(titles("type", "#sent"), kinds, ([kind, count]) => cells(live?.kinds.get(kind), dot(kind, kind), whole(count)));
-    this.links.table(titles("from", "to", "#sent"), links, ({ host, peer, count, rate }) =>
+    this.kinds.table(titles("type", numeric("sent")), kinds, ([kind, count]) =>
+      cells(live?.kinds.get(kind), dot(kind, kind), whole(count)),
+    );
+    this.links.table(titles("from", "to", numeric("sent")), links, ({ host, peer, count, rate }) =>
       cells(rate, named(host), named(peer), whole(count)),
     );
-    this.seats.table(["host", "kind", "#agents", "#restarts"], job.hosts, (host) => [
+    this.seats.table(["host", "kind", numeric("agents"), numeric("restarts")], job.hosts, (host) => [
       named(host),
       host.connected || !live ? host.kind : `${host.kind}, away`,
       whole(host.agents.length),
@@ -79,10 +86,11 @@ function arrow(ring, { host, peer }, width, label) {
   const [a, b] = [ring.at(host.host), ring.at(peer.host)];
   const bend = { x: (a.x + b.x) / 2 + (b.y - a.y) * 0.17, y: (a.y + b.y) / 2 - (b.x - a.x) * 0.17 };
   const head = 5 + width * 1.3;
-  const [start, end, tip] = [towards(a, bend, ring.size + 2), towards(b, bend, ring.size + 2 + head), towards(b, bend, ring.size + 2)];
+  const gap = ring.size + 2;
+  const [start, end, tip] = [towards(a, bend, gap), towards(b, bend, gap + head), towards(b, bend, gap)];
   const wing = (side) => ({ x: end.x + side * 0.55 * (tip.y - end.y), y: end.y - side * 0.55 * (tip.x - end.x) });
-  // Short of the middle, where the labels of crossing arrows would meet.
-  const along = (axis) => 0.36 * start[axis] + 0.48 * bend[axis] + 0.16 * end[axis];
+  // A quarter of the way along, since arrows cross nearer the middle.
+  const along = (axis) => (9 * start[axis] + 6 * bend[axis] + end[axis]) / 16;
   const group = (...parts) => svg("g", { class: "arrow", "data-tone": hostTone(host) }, ...parts);
   return [
     group(
@@ -96,9 +104,11 @@ function arrow(ring, { host, peer }, width, label) {
 function drawHistory(history) {
   const peak = Math.max(0, ...history.map(([, rate]) => rate));
   const { width, height } = $("chart").viewBox.baseVal;
-  const points = history.map(([age, rate]) => ({ x: width * (1 - age / HISTORY_SECONDS), y: height * (1 - (0.95 * rate) / (peak || 1)) }));
+  const span = Math.max(SHORTEST_CHART_SECONDS, ...history.map(([age]) => age));
+  const point = ([age, rate]) => ({ x: width * (1 - age / span), y: height * (1 - (0.95 * rate) / (peak || 1)) });
+  const points = history.map(point);
   const line = points.map(pair).join(" ");
   const area = points.length > 0 && svg("polygon", { points: `${points[0].x},${height} ${line} ${width},${height}` });
   fill($("chart"), area, svg("polyline", { points: line }));
-  fill($("peak"), "the last minute", points.length > 0 && `, at most ${whole(peak)}`);
+  fill($("peak"), points.length > 0 && `the last ${whole(span)} s, at most ${whole(peak)}`);
 }

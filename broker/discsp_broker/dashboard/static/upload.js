@@ -50,7 +50,7 @@ async function contents(file) {
 async function listAlgorithms() {
   if (algorithms.length) return;
   algorithms = await get("algorithms");
-  fill(fields.algorithm, algorithms.map(({ name }) => html("option", { value: name }, name)));
+  fields.algorithm.replaceChildren(...algorithms.map(({ name }) => html("option", { value: name }, name)));
   describe();
 }
 
@@ -71,7 +71,8 @@ function settings() {
 
 /** An empty field is undefined, and so left to the broker's default. */
 function terms() {
-  const numbers = (...names) => Object.fromEntries(names.map((name) => [name, fields[name].value ? fields[name].valueAsNumber : undefined]));
+  const number = (field) => (field.value ? field.valueAsNumber : undefined);
+  const numbers = (...names) => Object.fromEntries(names.map((name) => [name, number(fields[name])]));
   const flags = (...names) => Object.fromEntries(names.map((name) => [name, fields[name].checked]));
   const options = {
     algorithm: fields.algorithm.value || undefined,
