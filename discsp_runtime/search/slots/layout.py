@@ -30,7 +30,7 @@ class Layout:
         """With a static split, each slot's share. Slots beyond the list have none, and do not run."""
         self.deals: list[Deal] = []
         firsts = {}
-        if plan.switches.allocation in ("static", *DEALT):
+        if plan.switches.allocation in ("static", *DEALT) and plan.slots > 1:
             for node in roster.order(0).nodes:
                 role = roster.roles[node]
                 for variable in sorted(role.decides, key=lambda variable: -len(roster.listeners[variable])):
