@@ -91,6 +91,7 @@ def test_every_solution_can_be_read(pool, page, visit):
     document = {"name": "pairs", "variables": {"x": "1..6", "y": "1..6"}, "agents": {"a": {"constraints": ["x != y"]}}}
     visit(pool, pool.submit(document, all=True))
     expect(page.locator("#verdict")).to_have_text("30 solutions.")
+    expect(page.locator("#save-trace")).to_be_hidden()
     assert len(rows(page, "solutions")) == 20
     page.click("#solutions .more")
     assert sorted(tuple(map(int, row[1:])) for row in rows(page, "solutions")) == solutions(document)

@@ -72,7 +72,7 @@ export class JobPage {
     if (job.finished && document.activeElement === $("cancel")) $("name").focus();
     $("cancel").hidden = !operator || Boolean(job.finished);
     $("save-result").hidden = !job.result;
-    $("save-trace").hidden = !operator || !job.finished || !job.progress || job.trace === false;
+    $("save-trace").hidden = !operator || !job.finished || !job.progress || !job.trace;
     showAttendance(job);
     showResult(job);
     const figure = ([title, value]) => html("div", {}, html("dt", {}, title), html("dd", {}, value));

@@ -58,7 +58,7 @@ async function load(stale) {
   showHosts(hosts);
   $("older").hidden = jobs.length < limit || limit === MOST_JOBS;
   if (chosen()) await page.load(chosen(), operator, stale);
-  else if (operator) page.close("Upload a problem with “New job”, or run discsp submit FILE.");
+  else if (operator) page.close("Upload a problem with “New job”, or with “discsp submit”.");
   else page.close("No job names your agent yet.");
 }
 
