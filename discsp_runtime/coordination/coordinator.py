@@ -155,6 +155,8 @@ class Coordinator:
             return
         self._reports[report.host] = report
         self._tallies[report.host, report.incarnation] = report.tally
+        if current and report.order is not None:
+            self._round.hear_order(report.order)
         if current and dict(report.incarnations) == self._incarnations:
             for termination, counters in zip(self._round.terminations, report.slots, strict=False):
                 termination.report(report.host, counters)

@@ -39,6 +39,7 @@ class Round:
         self._everything = (1 << roster.references) - 1
         self._slots = [_Slot(Termination(hosts), roster, roster.order(slot)) for slot in range(layout.slots)]
         self.terminations = [slot.termination for slot in self._slots] + [Termination(hosts)] * bool(layout.deals)
+        self._heard = self._slots[0].order
         self._refuted: dict[int, int] = {}
         self.blame: int | None = None
         self.solutions: list[Accepted] = []
@@ -54,7 +55,12 @@ class Round:
         )
 
     def order(self) -> Order:
-        return self._slots[0].order
+        """The strongest order of the first slot that the broker has heard of."""
+        return self._heard if self._heard.stronger(self._slots[0].order) else self._slots[0].order
+
+    def hear_order(self, order: Order) -> None:
+        if order.stronger(self._heard) and sorted(order.nodes) == sorted(self._heard.nodes):
+            self._heard = order
 
     def receive(self, number: int, envelope: Envelope) -> None:
         message = envelope.message

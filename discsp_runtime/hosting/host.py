@@ -225,11 +225,12 @@ class Host:
             return
         site = self._site
         slots, incarnations = tuple(office.counters() for office in search.offices), tuple(self._incarnations.items())
-        state = (search.number, incarnations, slots, site.checks if report else 0)
+        state = (search.number, incarnations, slots, site.checks if report else -1)
         if state != self._reported:
             self._reported = state
             self._serial += 1
-            self._carry(Counters(site.number, site.incarnation, self._serial, incarnations, slots, self.tally()))
+            tally, order = self.tally(), search.strongest_order() if report else None
+            self._carry(Counters(site.number, site.incarnation, self._serial, incarnations, slots, tally, order))
 
     def _frame(self, host: int, slot: int) -> Frame:
         site, search = self._site, self._search

@@ -285,6 +285,12 @@ class Search:
         seated = ((slot, desk.node) for slot, office in enumerate(self.offices) for desk in office.desks.values())
         return [(slot, node) for slot, node in seated if node is not None]
 
+    def strongest_order(self) -> Order | None:
+        if not self._site.roster.reorders:
+            return None
+        orders = (desk.node.order for desk in self.offices[0].desks.values() if desk.node is not None)
+        return max(orders, key=lambda order: order.signature, default=None)
+
     def backup(self) -> Backup:
         facts = [(slot, node.seat.number, *fact) for slot, node in self._nodes() for fact in node.facts()]
         facts += [(*key, *fact) for key, waiting in self._backup.items() for fact in waiting]

@@ -188,10 +188,16 @@ HOST_NOTICES = (
     _bare(n.Recovery),
     Form(
         n.Counters,
-        tuple[Index, Index, Count, _Incarnations, tuple[_SlotCounters, ...], _Tally],
-        lambda it: (it.host, it.incarnation, it.serial, it.incarnations, it.slots, it.tally),
-        lambda _, host, incarnation, serial, incarnations, slots, tally: n.Counters(
-            host, incarnation, serial, incarnations, tuple(n.SlotCounters(*slot) for slot in slots), n.Tally(*tally)
+        tuple[Index, Index, Count, _Incarnations, tuple[_SlotCounters, ...], _Tally, WireOrder | None],
+        lambda it: (it.host, it.incarnation, it.serial, it.incarnations, it.slots, it.tally, write_order(it.order)),
+        lambda r, host, incarnation, serial, incarnations, slots, tally, order: n.Counters(
+            host,
+            incarnation,
+            serial,
+            incarnations,
+            tuple(n.SlotCounters(*slot) for slot in slots),
+            n.Tally(*tally),
+            r.order_if_any(order),
         ),
     ),
     Form(

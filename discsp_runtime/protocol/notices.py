@@ -101,6 +101,8 @@ class Counters:
     incarnations: tuple[tuple[int, int], ...]
     slots: tuple[SlotCounters, ...]
     tally: Tally
+    order: Order | None = None
+    """Under reordering, the strongest order of the first slot at this host, for those who watch."""
 
 
 @dataclass(slots=True)

@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 
 from discsp_runtime.problem.values import Values, halves
+from discsp_runtime.protocol.messages import Slots
 from discsp_runtime.search.node import Node
-from discsp_runtime.search.participant import Seat
+from discsp_runtime.search.participant import Inbox, Seat
 
 
 def volume(box: Sequence[Values]) -> int:
@@ -63,6 +64,20 @@ class CheckingReplica(Node):
     """It enforces its agent's constraints and proposes nothing. Its `proposal` is only what it would accept."""
 
     publishes = False
+
+    def __init__(self, seat: Seat) -> None:
+        super().__init__(seat)
+        self._allocated: dict[int, Slots] = {}
+
+    def step(self, inbox: Inbox) -> bool:
+        more = super().step(inbox)
+        if self.share is not None and (allocation := self.share.allocation).history:
+            # Dealers know nothing of spawned replicas, so those get their share from here.
+            for replica in self.incoming.roster.spawned(self.seat.role.agent):
+                if self._allocated.get(replica) is not allocation:
+                    self._allocated[replica] = allocation
+                    self.outbox.append((replica, allocation))
+        return more
 
     def is_satisfied(self) -> bool:
         return self.proposal is None or self._covers(self.proposal)

@@ -88,6 +88,9 @@ class Roster:
     def artificial(self, agent: int) -> list[int]:
         return [node for node, role in enumerate(self.roles) if role.agent == agent and role.kind is Kind.ARTIFICIAL]
 
+    def spawned(self, agent: int) -> list[int]:
+        return self.artificial(agent) if self.plan.switches.abstraction == "spawn" else []
+
     def spawn(self, agent: int) -> Roster:
         """This roster with one more artificial replica of the agent, which takes the next number."""
         grown = copy.copy(self)

@@ -1,6 +1,7 @@
 """The claims of the ABTR paper."""
 
 import itertools
+import random
 
 import pytest
 from hypothesis import given, settings
@@ -10,8 +11,9 @@ from discsp_runtime.formats.native import from_document
 from discsp_runtime.protocol.messages import Nogood
 from discsp_runtime.protocol.order import Order, newer
 from discsp_runtime.protocol.plan import Options
-from discsp_runtime.simulation.driver import run
+from discsp_runtime.simulation.driver import Run, run
 from search.floor import Floor
+from search.trials import hard_document
 
 PEOPLE = ["Alice", "Bob", "Carol", "Dave", "Eve", "Fred"]
 
@@ -44,6 +46,15 @@ def test_the_four_reorderings_of_figure_1(algorithm, order, signature):
 def test_db_and_wc_move_the_first_agent():
     assert order_after_a_nogood("abtr-db", "Alice")[0] == "Bob Carol Dave Eve Alice Fred"
     assert order_after_a_nogood("abtr-wc", "Alice")[0] == "Eve Alice Bob Carol Dave Fred"
+
+
+def test_the_broker_hears_of_new_orders():
+    problem = from_document(hard_document(random.Random(0), variables=30, values=5, tightness=12), "hard")
+    running = Run(problem, Options("abtr-wc"))
+    start = running.progress().order
+    while running.progress().order == start:
+        assert running.advance()
+    assert sorted(running.progress().order) == sorted(start)
 
 
 def test_a_new_holder_goes_on_from_the_counter_in_the_signature():

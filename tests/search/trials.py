@@ -17,7 +17,7 @@ from search.enumeration import Enumeration
 MIXED = "mixed"
 """In the place of an algorithm's name: a random sound combination of switches."""
 
-MOST_TURNS = 50_000
+MOST_TURNS = 30_000
 
 TEMPLATES = {
     1: ["{0} != {k}", "{0} % 2 == 0 or {0} > {k}"],
@@ -109,7 +109,13 @@ def random_options(rng, algorithm, seed):
     settings = random_settings(rng) if algorithm == MIXED else {}
     if algorithm.startswith("pas"):
         settings = rng.choice(
-            [{}, {}, {"base": "aas1"}, {"base": "aas1"}, {"base": rng.choice(["auto", "dmac", "abtr-wc"])}]
+            [
+                {},
+                {},
+                {"base": "aas1"},
+                {"base": "aas1"},
+                {"base": rng.choice(["auto", "dmac", "abtr-wc", "rmas-split", "rmas-spawn"])},
+            ]
         )
     in_slots = algorithm.startswith("pas") or settings.get("allocation", "none") != "none"
     return Options(
@@ -143,7 +149,7 @@ def _trial(algorithm, seed, faults):
     latency = rng.choice([(1, 1), (1, 4), (1, 20), (1, 20)] + [None] * (not faults))
     injected = Faults(rng.randint(1, 4), rng.randint(0, 2), latency[1] * rng.choice([4, 15]), 20) if faults else None
     run = Run(problem, options, latency=latency, observers=[NogoodJudge(enumeration)], faults=injected)
-    assert not all(run.advance() for _ in range(MOST_TURNS)), "the search does not end"
+    assert not all(run.advance() for _ in range(MOST_TURNS // (1 if latency else 50))), "the search does not end"
     result = run.result()
     judge_result(options, enumeration, result, blame_only=faults)
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from discsp_runtime.problem.values import Box
 from discsp_runtime.protocol.messages import Message, Nogood, Slots
-from discsp_runtime.protocol.order import BROKER, History, newer
+from discsp_runtime.protocol.order import BROKER, newer
 from discsp_runtime.search.participant import Seat
 from discsp_runtime.search.view import View
 
@@ -18,7 +18,7 @@ class Share:
         self._seat = seat
         self._view = view
         self._layout = seat.layout
-        self._history: History = ()
+        self.allocation = Slots(seat.slot, (), ())
         self._races = allocation == "race"
         self.forgets = allocation == "dynamic"
         """PAS4 drops all that was learnt under an old allocation."""
@@ -26,9 +26,9 @@ class Share:
             view.confine(self._layout.shares[seat.slot])
 
     def reallocate(self, message: Slots) -> bool:
-        if not newer(message.history, self._history):
+        if not newer(message.history, self.allocation.history):
             return False
-        self._history = message.history
+        self.allocation = message
         self._view.confine(self._layout.share(message.path))
         return True
 

@@ -39,9 +39,7 @@ export class Agents {
   }
 
   show(job) {
-    // The agents tell each other of new orders, and not the broker.
-    const order = job.progress?.by_type.reorder ? "the last order that the broker set" : "order";
-    fill($("order"), `clockwise in ${order}`);
+    fill($("order"), "clockwise in order");
     const grounds = JSON.stringify([job.progress?.order, job.hosts, job.joined, job.finished]);
     if (grounds === this.drawn) return;
     this.drawn = grounds;
