@@ -47,7 +47,7 @@ NOTICES = [
     n.Spawn(3, ORDER),
     n.Timeout(3),
     n.Recovery(),
-    n.Counters(1, 2, 3, ((1, 2),), (n.SlotCounters(True, 1, 9, ((BROKER, 4, 5),)),), TALLY),
+    n.Counters(1, 2, 3, ((1, 2),), (n.SlotCounters(True, 1, 9, ((BROKER, 4, 5),)),), TALLY, ORDER),
     n.Verify(1, ((3, 999, 10**9 - 1),)),
     n.Verdict(1, True, False),
     n.Stop(-1, 2, (0, 99)),
