@@ -15,6 +15,7 @@ from discsp_runtime.search.presets import configure, find_algorithm
 
 MOST_SLOTS = 64
 DEFAULT_SLOTS = 4
+DENSE_SLOTS = 2
 MOST_ENUMERATED = 100_000
 """The largest domain that may be proposed one value at a time."""
 
@@ -52,7 +53,7 @@ def _switches(problem: Problem, options: Options) -> Switches:
 
 
 def make_plan(
-    problem: Problem, options: Options, joined: Mapping[str, Subscription] | None = None
+    problem: Problem, options: Options, joined: Mapping[str, Subscription] | None = None, *, networked: bool = True
 ) -> tuple[Problem, Plan]:
     """`joined` has every remote agent's subscription. The problem returned is the one to solve."""
     switches = _switches(problem, options)
@@ -66,11 +67,16 @@ def make_plan(
         told = (joined or {})[agent.name] if agent.remote else Subscription(agent.scope, agent.owns)
         scopes.append(tuple(numbers[name] for name in told.scope))
         owns.append(tuple(numbers[name] for name in told.owns))
+    slots = 1 if switches.allocation == "none" else options.slots or DEFAULT_SLOTS
+    untouched = options.algorithm == "auto" and not (options.settings or options.slots or options.all)
+    if untouched and networked and _is_dense(scopes):
+        # Agents that all wait for each other have time to spare, and on a network only the waiting costs.
+        switches, slots = replace(switches, allocation="reuse"), DENSE_SLOTS
     plan = Plan(
         algorithm=options.algorithm,
         switches=switches,
         seed=options.seed,
-        slots=1 if switches.allocation == "none" else options.slots or DEFAULT_SLOTS,
+        slots=slots,
         all=options.all,
         explain=options.explain,
         private=options.private,
@@ -82,6 +88,12 @@ def make_plan(
         implicated=simplified.implicated,
     )
     return problem, plan
+
+
+def _is_dense(scopes: list[tuple[int, ...]]) -> bool:
+    """Whether there are many agents, and on average each has constraints on a third of the variables."""
+    variables = {variable for scope in scopes for variable in scope}
+    return min(len(scopes), len(variables)) >= 10 and 3 * sum(map(len, scopes)) >= len(scopes) * len(variables)
 
 
 def place(problem: Problem, plan: Plan, workers: int) -> Placement:

@@ -36,7 +36,7 @@ class Run:
         self._timeout = options.timeout
         self._started = time.perf_counter()
         self._seconds: float | None = None
-        problem, plan = make_plan(problem, options)
+        problem, plan = make_plan(problem, options, networked=latency is not None)
         self._world = (
             Network(problem, plan, latency, observers, faults) if latency else Direct(problem, plan, observers)
         )

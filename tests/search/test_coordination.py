@@ -57,6 +57,16 @@ def test_a_private_file_is_never_disclosed(algorithm, instead):
         check(problem_of({"x": "0..3"}, a=["x > 1"], b="remote"), Options(algorithm))
 
 
+def test_auto_splits_a_dense_problem_on_a_network_only():
+    names = [f"x{i}" for i in range(10)]
+    agents = {f"a{i}": [f"{a} < {b}" for a in names[:i]] for i, b in enumerate(names)}
+    dense = problem_of(dict.fromkeys(names, "0..9"), **agents)
+    assert make_plan(dense, Options())[1].slots > 1
+    assert make_plan(dense, Options(), networked=False)[1].slots == make_plan(dense, Options(slots=1))[1].slots == 1
+    assert make_plan(PAIR, Options())[1].slots == 1
+    assert list(run(dense, Options(), latency=(1, 5)).assignment.values()) == list(range(10))
+
+
 def test_a_solution_is_detected_before_quiescence():
     early = 0
     for seed in range(30):

@@ -108,15 +108,8 @@ def random_settings(rng):
 def random_options(rng, algorithm, seed):
     settings = random_settings(rng) if algorithm == MIXED else {}
     if algorithm.startswith("pas"):
-        settings = rng.choice(
-            [
-                {},
-                {},
-                {"base": "aas1"},
-                {"base": "aas1"},
-                {"base": rng.choice(["auto", "dmac", "abtr-wc", "rmas-split", "rmas-spawn"])},
-            ]
-        )
+        other = rng.choice(["auto", "dmac", "abtr-wc", "rmas-split", "rmas-spawn"])
+        settings = rng.choice([{}, {}, {"base": "aas1"}, {"base": "aas1"}, {"base": other}])
     in_slots = algorithm.startswith("pas") or settings.get("allocation", "none") != "none"
     return Options(
         algorithm="auto" if algorithm == MIXED else algorithm,
