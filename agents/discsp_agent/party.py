@@ -19,8 +19,9 @@ from discsp_runtime.formats.native import to_document
 from discsp_runtime.hosting.disclosure import Disclosure
 from discsp_runtime.hosting.host import Host, Observer
 from discsp_runtime.net import control
-from discsp_runtime.net.client import Client, timed_out
+from discsp_runtime.net.client import Client
 from discsp_runtime.net.documents import dump, read_result, write_problem
+from discsp_runtime.net.endings import timed_out
 from discsp_runtime.net.files import check_writable, make_folder, write_file
 from discsp_runtime.net.process import in_thread, until
 from discsp_runtime.problem.domains import Listed, Value

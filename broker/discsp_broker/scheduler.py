@@ -19,8 +19,8 @@ from discsp_broker.session import Session
 from discsp_broker.store import Row, Store
 from discsp_runtime.errors import DiscspError
 from discsp_runtime.net import control, limits
-from discsp_runtime.net.client import timed_out, unanswered
 from discsp_runtime.net.documents import Lines, Terms, dump, read_problem
+from discsp_runtime.net.endings import timed_out, unanswered
 from discsp_runtime.net.process import in_thread
 from discsp_runtime.problem.model import Problem
 from discsp_runtime.protocol.result import Result

@@ -24,6 +24,7 @@ from discsp_runtime.formats.native import to_document
 from discsp_runtime.net import limits
 from discsp_runtime.net.addresses import broker_url, why
 from discsp_runtime.net.documents import dump, lines_of, read_result
+from discsp_runtime.net.endings import timed_out, unanswered
 from discsp_runtime.net.files import check_writable, checked_token
 from discsp_runtime.net.link import CUT
 from discsp_runtime.net.process import until
@@ -57,17 +58,6 @@ def pauses(first: float = 0.02, longest: float = 0.5) -> Iterator[float]:
     while True:
         yield first
         first = min(2 * first, longest)
-
-
-def timed_out(seconds: float | None) -> str:
-    return f"no answer within {seconds:g} s"
-
-
-def unanswered(options: Options, reason: str) -> Result:
-    """The result of a job that ended before its search began."""
-    if options.all:
-        return Result("unknown", options.algorithm, reason=reason, count=0, solutions=[])
-    return Result("unknown", options.algorithm, reason=reason)
 
 
 class Client:

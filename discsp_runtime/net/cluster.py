@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,8 +18,9 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from discsp_runtime.errors import DiscspError, InputError
+from discsp_runtime.net.endings import timed_out, unanswered
 from discsp_runtime.net.files import new_token
-from discsp_runtime.net.process import in_thread, run, until
+from discsp_runtime.net.process import in_thread, run
 from discsp_runtime.problem.model import Problem
 from discsp_runtime.protocol.plan import Options
 from discsp_runtime.protocol.result import Result
@@ -51,21 +53,36 @@ def solve_on_processes(
     if remote := [agent.name for agent in problem.agents if agent.remote]:
         raise InputError(f"agent {remote[0]!r} is remote, so submit the file to a broker that it can join")
     check(problem, options)
-    with _started(processes) as cluster, concurrent.futures.ThreadPoolExecutor(1) as thread:
-        # A thread of its own leaves this one free for Ctrl-C, and works where an event loop is running already.
-        future = thread.submit(run, cluster.solve(problem, options, on_progress, trace))
+    born, future = time.monotonic(), concurrent.futures.Future[Result]()
+
+    def work() -> None:
         try:
-            return future.result()
+            future.set_result(run(cluster.solve(problem, options, on_progress, trace)))
+        except BaseException as error:
+            future.set_exception(error)
+
+    with _started(processes) as cluster:
+        # A thread of its own leaves this one free for Ctrl-C, and works where an event loop is running already.
+        threading.Thread(target=work, daemon=True).start()
+        # The time is kept here and not by the broker, since it runs while the processes start.
+        deadline = born + (math.inf if options.timeout is None else options.timeout)
+        try:
+            while (left := deadline - time.monotonic()) > 0:
+                if concurrent.futures.wait((future,), min(left, 1)).done:
+                    return future.result()
+            reason = timed_out(options.timeout)
         except KeyboardInterrupt:
-            cluster.interrupted = True
-            return future.result()
+            reason = "interrupted"
+        cluster.stopping = True
+        result = future.result() if cluster.searching else unanswered(options, reason)
+        return result if result.reason is None else replace(result, reason=reason)
 
 
 class _Cluster:
     def __init__(self, log: IO[bytes]) -> None:
         self.children: list[subprocess.Popen[bytes]] = []
-        self.interrupted = False
-        self._born = time.monotonic()
+        self.searching = False
+        self.stopping = False
         self._log = log
         self._token = new_token()
 
@@ -87,36 +104,26 @@ class _Cluster:
         self, problem: Problem, options: Options, on_progress: Callable[[Progress], None] | None, trace: Path | None
     ) -> Result:
         # These take a while to import, which is best spent while the children do the same.
-        from discsp_runtime.net.client import Status, progress_of, submit, timed_out, unanswered
-
-        stop, searching = asyncio.Event(), False
+        from discsp_runtime.net.client import Status, progress_of, submit
 
         def on_status(status: Status) -> None:
-            nonlocal searching
-            searching = status["state"] == "running"
-            if on_progress and (progress := progress_of(status)):
-                on_progress(progress)
+            if progress := progress_of(status):
+                self.searching = True
+                if on_progress:
+                    on_progress(progress)
 
-        async def work() -> Result:
-            if (url := await until(stop, self._introduce())) is None:
-                return unanswered(options, "")
-            terms: dict[str, Any] = {"options": replace(options, timeout=None), "workers": len(self.children) - 1}
-            return await submit(problem, url, **terms, token=self._token, trace=trace, on_status=on_status, stop=stop)
-
-        # The time is kept here and not by the broker, since it runs while the processes start.
-        deadline = self._born + (options.timeout or math.inf)
-        task = asyncio.create_task(work())
+        url, stop = await self._introduce(), asyncio.Event()
+        terms: dict[str, Any] = {"options": replace(options, timeout=None), "workers": len(self.children) - 1}
+        job = submit(problem, url, **terms, token=self._token, trace=trace, on_status=on_status, stop=stop)
+        task = asyncio.create_task(job)
         while not (await asyncio.wait((task,), timeout=_WATCH_SECONDS))[0]:
-            if self.interrupted or time.monotonic() >= deadline:
+            if self.stopping:
                 stop.set()
             broker, *workers = (child.poll() is not None for child in self.children)
             # Once the search runs, the broker moves a dead worker's agents to another.
-            if broker or all(workers) or (any(workers) and not searching):
+            if broker or all(workers) or (any(workers) and not self.searching):
                 raise self._died()
-        result = task.result()
-        if stop.is_set() and result.reason is not None:
-            return replace(result, reason="interrupted" if self.interrupted else timed_out(options.timeout))
-        return result
+        return task.result()
 
     async def _introduce(self) -> str:
         """Pass the URL that the broker prints on to the workers."""
