@@ -135,7 +135,8 @@ def test_the_image_alone_is_a_healthy_broker_with_tls_or_without(start):
 
 
 def test_a_worker_without_a_broker_is_unhealthy(start):
-    worker = start("--env=DISCSP_TOKEN=any", "--health-start-period=1ms", "--health-interval=1s", command=["agent"])
+    command = ("agent", "--broker=http://127.0.0.1:8751", "--token=any")
+    worker = start("--health-start-period=1ms", "--health-interval=1s", command=command)
     until(lambda: "/healthz answered 503" in json.dumps(worker.inspect()["State"]["Health"]), "a failed check")
     worker.becomes("unhealthy")
 
