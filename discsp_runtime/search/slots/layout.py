@@ -41,7 +41,7 @@ class Layout:
             boxes = split({variable: roster.full[variable] for variable in firsts}, plan.slots)
             self.shares = [{x: values for x, values in box.items() if values != roster.full[x]} for box in boxes]
         else:
-            for variable, agent in list(firsts.items())[:MOST_DEALERS]:
+            for variable, agent in list(firsts.items())[: min(MOST_DEALERS, 2 * plan.slots)]:
                 parts = cut(roster.full[variable], min(roster.domains[variable].size, MOST_PARTS))
                 self.deals.append(Deal(agent, variable, parts))
         self.depths = {deal.variable: depth for depth, deal in enumerate(self.deals)}
