@@ -16,13 +16,13 @@ class Consistency:
     """The last label of each node for each level and variable, this node's own among them."""
 
     def __init__(self, seat: Seat, view: View) -> None:
-        roster = seat.roster
+        roster, switches = seat.roster, seat.roster.plan.switches
         self._number = seat.number
         self._view = view
         self._counter = seat.first_counter
-        self._with_basis = roster.plan.switches.links == "sources"
-        # Only with a fixed order and lasting links to all proposers does every listener hold the same valid labels.
-        self._by_convention = roster.plan.switches.links == "all" and not roster.reorders
+        self._with_basis = switches.links == "sources"
+        # Only with fixed nodes in a fixed order, and lasting links to all proposers, do all hold the same valid labels.
+        self._by_convention = switches.links == "all" and not roster.reorders and switches.abstraction != "spawn"
         self._floors: dict[int, int] = {}
         self.labels: dict[tuple[int, int, int], Label] = {}
         self.mail: dict[int, list[Label]] = {}
