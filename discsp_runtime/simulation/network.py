@@ -16,6 +16,9 @@ from discsp_runtime.protocol.order import BROKER
 from discsp_runtime.protocol.plan import Plan
 
 TURNS_PER_ADVANCE = 50
+TURNS_PER_REPORT = 16
+TURNS_PER_TICK = 64
+"""Then a host goes on in the next tick: its replicas may be arguing over something that a message would settle."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Network:
         self.tick = 0
         self._flying: dict[int, list[Frame]] = {}
         self._acting: deque[int] = deque()
+        self._unfinished: set[int] = set()
         self._turns = 0
         self._faults = faults or Faults()
         ticks = range(1, self._faults.horizon + 1)
@@ -78,18 +82,22 @@ class Network:
             host = self.hosts[self._acting[0]]
             if host.run():
                 self._turns += 1
-                if self._turns % 16 == 0:
+                if self._turns % TURNS_PER_REPORT == 0:
                     self._post(host.drain(report=True))
-                break
+                if self._turns < TURNS_PER_TICK:
+                    break
+                self._unfinished.add(self._acting[0])
             self._acting.popleft()
+            self._turns = 0
             self._post(host.drain())
 
     def _next_tick(self) -> None:
-        if not self._flying and not self._down:
+        stirring = self._down or self._unfinished
+        if not self._flying and not stirring:
             raise DiscspError("the simulated network fell silent without an answer")
-        self.tick = self.tick + 1 if self.tick <= self._faults.horizon or self._down else min(self._flying)
+        self.tick = self.tick + 1 if self.tick <= self._faults.horizon or stirring else min(self._flying)
         self._inject()
-        woken = set()
+        woken, self._unfinished = self._unfinished & self.hosts.keys(), set()
         for frame in self._flying.pop(self.tick, ()):
             if frame.target == BROKER:
                 self.coordinator.receive(frame)
