@@ -171,6 +171,7 @@ class Coordinator:
 
     def _decide(self) -> None:
         search, verification, findings = self._round, self._verification, self._findings
+        self._forward()  # A slot is not quiescent while the broker holds a message for it.
         moving = search.blame is None and search.settle()
         found, search.solutions = search.solutions, []
         if findings.conflict is not None:

@@ -117,7 +117,8 @@ class Outgoing:
             if later:
                 self._audience[variable].append(node)
         aggregate = self.published.get(variable)
-        if later and aggregate is not None and aggregate.counter > known and (known or aggregate.values is not None):
+        # A withdrawal goes too: since it asked, the node may have met the old proposal under someone's nogood.
+        if later and aggregate is not None and aggregate.counter > known:
             self.letter(node).aggregates.append(aggregate)
 
     def told(self, node: int) -> list[Aggregate]:

@@ -19,16 +19,21 @@ TURNS_PER_ADVANCE = 50
 TURNS_PER_REPORT = 16
 TURNS_PER_TICK = 64
 """Then a host goes on in the next tick: its replicas may be arguing over something that a message would settle."""
+STRAGGLING = 20
 
 
 @dataclass(frozen=True)
 class Faults:
-    """So many crashes and cuts, at ticks up to `horizon`, each lasting up to `longest`. After that all is calm."""
+    """So many crashes and cuts, at ticks up to `horizon`, each lasting up to `longest`. After that all is calm.
+
+    `stragglers` is the share of messages that whole conversations overtake, at any time.
+    """
 
     crashes: int = 0
     cuts: int = 0
     horizon: int = 60
     longest: int = 30
+    stragglers: float = 0.0
 
 
 class Network:
@@ -133,6 +138,8 @@ class Network:
             start = max(self.tick, self._cut_until.get(frame.source, 0), self._cut_until.get(frame.target, 0))
             for part in parts:
                 delay = shortest if shortest == longest else self._random.randint(shortest, longest)
+                if self._faults.stragglers and self._random.random() < self._faults.stragglers:
+                    delay += self._random.randint(1, STRAGGLING * longest)
                 self._flying.setdefault(start + max(1, delay), []).append(part)
 
     def _inject(self) -> None:

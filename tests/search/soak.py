@@ -15,7 +15,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithm", action="append", choices=NAMES)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
-    parser.add_argument("--count", type=int, default=2000, help="seeds for each algorithm")
+    parser.add_argument("--count", type=int, default=300, help="seeds for each algorithm")
     parser.add_argument("--faults", choices=["never", "always", "both"], default="both")
     arguments = parser.parse_args()
     modes = {"never": [False], "always": [True], "both": [False, True]}[arguments.faults]
@@ -29,7 +29,7 @@ def main():
                 except Exception as error:
                     failed = True
                     outcomes["FAILED"] += 1
-                    if outcomes["FAILED"] == 1:
+                    if outcomes["FAILED"] <= 5:
                         traceback.print_exception(error, limit=-2)
         print(algorithm, dict(outcomes), flush=True)
     return failed

@@ -160,3 +160,8 @@ def test_fixing_a_clique_keeps_the_verdict_and_a_true_conflict():
         verdicts.add(result.status)
     assert verdicts == {"sat", "unsat"}
     assert run(problem, Options("aas2")).simplified is run(problem, Options(explain=True)).simplified is None
+
+
+def test_a_restart_that_the_broker_has_yet_to_send_is_no_quiescence():
+    problem = problem_of({"x": "0..2"}, a=[], b=["x >= 0"], c=[])
+    assert {run(problem, Options("abt", {"restarts": "1"}, seed, all=True)).count for seed in range(10)} == {3}

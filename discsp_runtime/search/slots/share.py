@@ -42,4 +42,6 @@ class Share:
         if not self._races or len(nogood.box) > SHARED_LITERALS:
             return []
         fact, seat = Nogood(nogood.box, nogood.blame), self._seat
-        return [(slot, seat.number, fact) for slot in range(self._layout.slots) if slot != seat.slot]
+        # Each slot spawns its own replicas, so only an agent's checking one is sure to be there.
+        node = seat.role.agent if seat.roster.plan.switches.abstraction == "spawn" else seat.number
+        return [(slot, node, fact) for slot in range(self._layout.slots) if slot != seat.slot]
