@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import gc
 import json
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -84,17 +85,30 @@ def _on_processes(problem: Problem, options: Options, processes: int, trace: str
 @click.option("--switches", is_flag=True, help="List the switches that --set changes.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def algorithms(switches: bool, as_json: bool) -> None:
-    """List the algorithms, those of plug-ins too."""
+    """List the algorithms, those of plug-ins too.
+
+    Each is shown with the switches in which it differs from abt, and abt with all of its own.
+    """
     from discsp_runtime.search.presets import SWITCHES, describe
 
     if switches:
         entries: list[dict[str, Any]] = [
             {"name": key, "choices": switch.choices, "help": switch.help} for key, switch in SWITCHES.items()
         ]
-        header = ("switch", "values", "what it sets")
         rows = [(key, " ".join(switch.choices) or "a number", switch.help) for key, switch in SWITCHES.items()]
+        lines = table(("switch", "values", "what it sets"), rows)
     else:
         entries = describe()
-        header = ("name", "discloses", "what it is")
-        rows = [(item["name"], item["discloses"], item["summary"]) for item in entries]
-    click.echo(json.dumps(entries) if as_json else "\n".join(table(header, rows)))
+        lines = _described(entries)
+    click.echo(json.dumps(entries) if as_json else "\n".join(lines))
+
+
+def _described(entries: list[dict[str, Any]]) -> Iterator[str]:
+    abt = next(entry["switches"] for entry in entries if entry["name"] == "abt")
+    rows = []
+    for entry in entries:
+        own = {key: value for key, value in entry["switches"].items() if value != abt[key] or entry["name"] == "abt"}
+        switches = " ".join(f"{key}={value}" for key, value in own.items()) or "as abt"
+        rows.append((entry["name"], entry["summary"]))
+        rows += [("", f"  discloses: {entry['discloses']}"), ("", f"  switches:  {switches}")]
+    return table(("name", "what it is"), rows)

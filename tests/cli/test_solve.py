@@ -153,5 +153,9 @@ def test_names_stay_text(discsp):
 def test_algorithms(discsp):
     names = [entry["name"] for entry in json.loads(discsp("algorithms", "--json").stdout)]
     assert {"auto", "abt", "aas2", "dmac", "abtr-wc2", "mas", "rmas-spawn", "pas5"} <= set(names)
-    assert [line.split()[0] for line in discsp("algorithms").stdout.splitlines()[1:]] == names
+    lines = discsp("algorithms").stdout.splitlines()[1:]
+    assert [line.split()[0] for line in lines[::3]] == names
+    discloses, switches = lines[3 * names.index("aas2") + 1 :][:2]
+    assert discloses.split() == ["discloses:", "proposals", "and", "nogoods"]
+    assert switches.split() == ["switches:", "proposals=shared", "tags=histories", "nogoods=all"]
     assert "nogoods" in discsp("algorithms", "--switches").stdout
