@@ -11,6 +11,8 @@ from discsp_runtime.protocol.notices import SlotCounters
 from discsp_runtime.search.acceptance import Acceptance
 from discsp_runtime.search.participant import Inbox, Participant
 
+FAIR_TURN = 3
+
 
 class Desk:
     """A node's place. The node is built at its first turn, so that a large job starts in small steps."""
@@ -37,11 +39,17 @@ class Desk:
 
 
 class Office:
-    """The earliest node with mail always runs first: later ones would only work on what it is about to change."""
+    """The earliest node with mail runs first: later ones would only work on what it is about to change.
+
+    One turn in `FAIR_TURN` goes to the node that has waited longest, since it may know what ends the others' search.
+    """
 
     def __init__(self, stage: int) -> None:
         self.desks: dict[int, Desk] = {}
-        self.ready: list[tuple[int, int]] = []
+        self.ready: dict[int, Desk] = {}
+        """The desks with work to do, in the order in which they got it."""
+        self._by_position: list[tuple[int, int]] = []
+        self._turns = 0
         self.due: list[tuple[int, int]] = []
         self.stage = stage
         self.moves = 0
@@ -57,14 +65,20 @@ class Office:
         self.wake(desk)
 
     def wake(self, desk: Desk) -> None:
+        self.ready[desk.number] = desk
         if not desk.queued:
             desk.queued = True
-            heappush(self.ready, (desk.position, desk.number))
+            heappush(self._by_position, (desk.position, desk.number))
 
     def next_ready(self) -> Desk:
-        desk = self.desks[heappop(self.ready)[1]]
-        desk.queued = False
-        return desk
+        self._turns += 1
+        if not self._turns % FAIR_TURN:
+            return self.ready.pop(next(iter(self.ready)))
+        while True:
+            number = heappop(self._by_position)[1]
+            self.desks[number].queued = False
+            if number in self.ready:
+                return self.ready.pop(number)
 
     def mark_due(self, desk: Desk) -> None:
         if not desk.due and desk.acceptance is not None:
@@ -88,9 +102,8 @@ class Office:
             desk.sequential = sequential
         if nccc > desk.nccc:
             desk.nccc = nccc
-        if not desk.queued:
-            desk.queued = True
-            heappush(self.ready, (desk.position, desk.number))
+        if desk.number not in self.ready:
+            self.wake(desk)
 
     def counters(self) -> SlotCounters:
         channels = tuple(

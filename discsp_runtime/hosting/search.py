@@ -185,6 +185,9 @@ class Search:
     def _send(self, slot: int, desk: Desk, target_slot: int, outbox: Inbox) -> None:
         site, office = self._site, self.offices[target_slot]
         by_type, desks, sender, nccc, chain = site.by_type, office.desks, desk.number, desk.nccc, desk.sequential + 1
+        if target_slot != slot and not self._is_dealers(slot) and sender >= len(site.roster.roles):
+            # Outside its slot a spawned replica may not be known yet, so its checking replica speaks for it.
+            sender = self._agent_of(slot, sender)
         for receiver, message in outbox:
             kind = message.kind
             by_type[kind] += 1

@@ -165,3 +165,11 @@ def test_fixing_a_clique_keeps_the_verdict_and_a_true_conflict():
 def test_a_restart_that_the_broker_has_yet_to_send_is_no_quiescence():
     problem = problem_of({"x": "0..2"}, a=[], b=["x >= 0"], c=[])
     assert {run(problem, Options("abt", {"restarts": "1"}, seed, all=True)).count for seed in range(10)} == {3}
+
+
+def test_a_late_agent_gets_its_turn_while_earlier_ones_search():
+    pigeons = {f"p{i}": [f"x{i} != x{j}" for j in range(i)] for i in range(1, 9)}
+    problem = problem_of({f"x{i}": "1..8" for i in range(9)}, **pigeons, last=["x0 > 8"])
+    result = run(problem, Options("aas1"))
+    assert result.conflict == ["last"]
+    assert result.metrics.messages < 200
