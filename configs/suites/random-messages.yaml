@@ -2,7 +2,7 @@
 name: random-messages
 timeout: 30
 latency: 1
-algorithms: [auto, abt, aas2, dmac, abtr-wc2]
+algorithms: [auto]
 problems:
   - group: sparse
     generate: random

@@ -15,7 +15,9 @@ from discsp_runtime.search.presets import configure, find_algorithm
 
 MOST_SLOTS = 64
 DEFAULT_SLOTS = 4
+MANY_AGENTS = 10
 DENSE_SLOTS = 2
+SPARSE_LEVELS = 2
 MOST_ENUMERATED = 100_000
 """The largest domain that may be proposed one value at a time."""
 
@@ -69,9 +71,8 @@ def make_plan(
         owns.append(tuple(numbers[name] for name in told.owns))
     slots = 1 if switches.allocation == "none" else options.slots or DEFAULT_SLOTS
     untouched = options.algorithm == "auto" and not (options.settings or options.slots or options.all)
-    if untouched and networked and _is_dense(scopes):
-        # Agents that all wait for each other have time to spare, and on a network only the waiting costs.
-        switches, slots = replace(switches, allocation="reuse"), DENSE_SLOTS
+    if untouched and networked:
+        switches, slots = _for_a_network(switches, scopes)
     plan = Plan(
         algorithm=options.algorithm,
         switches=switches,
@@ -90,10 +91,15 @@ def make_plan(
     return problem, plan
 
 
-def _is_dense(scopes: list[tuple[int, ...]]) -> bool:
-    """Whether there are many agents, and on average each has constraints on a third of the variables."""
+def _for_a_network(switches: Switches, scopes: list[tuple[int, ...]]) -> tuple[Switches, int]:
+    """`auto`'s switches and slots where waiting is what costs: many agents spend more messages on fewer rounds."""
     variables = {variable for scope in scopes for variable in scope}
-    return min(len(scopes), len(variables)) >= 10 and 3 * sum(map(len, scopes)) >= len(scopes) * len(variables)
+    if min(len(scopes), len(variables)) < MANY_AGENTS:
+        return switches, 1
+    if 3 * sum(map(len, scopes)) >= len(scopes) * len(variables):
+        # Each agent has a third of the variables, so a label would go to nearly all.
+        return replace(switches, allocation="demand"), DENSE_SLOTS
+    return replace(switches, levels=SPARSE_LEVELS), 1
 
 
 def place(problem: Problem, plan: Plan, workers: int) -> Placement:

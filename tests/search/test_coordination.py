@@ -67,6 +67,15 @@ def test_auto_splits_a_dense_problem_on_a_network_only():
     assert list(run(dense, Options(), latency=(1, 5)).assignment.values()) == list(range(10))
 
 
+def test_auto_sends_labels_at_more_levels_for_a_sparse_problem_on_a_network():
+    names = [f"x{i}" for i in range(12)]
+    agents = {f"a{i}": [f"{a} < {b}"] for i, (a, b) in enumerate(itertools.pairwise(names))}
+    chain = problem_of(dict.fromkeys(names, "0..11"), **agents)
+    assert make_plan(chain, Options())[1].switches.levels > 0
+    assert make_plan(chain, Options(), networked=False)[1].switches.levels == 0
+    assert list(run(chain, Options(), latency=(1, 5)).assignment.values()) == list(range(12))
+
+
 def test_a_solution_is_detected_before_quiescence():
     early = 0
     for seed in range(30):

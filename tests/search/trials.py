@@ -97,7 +97,7 @@ def random_settings(rng):
             if rng.random() < 0.5:
                 settings[key] = "none"
         settings |= {"cache": str(rng.choice([0, 2, 50])), "restarts": str(rng.choice([0, 0, 0, 1]))}
-        settings |= {"replicas": str(rng.randint(1, 3)), "levels": str(rng.choice([0, 1, 99, 99]))}
+        settings |= {"replicas": str(rng.randint(1, 3)), "levels": str(rng.choice([0, 1, 2, 99]))}
         try:
             configure("auto", settings)
         except InputError:
