@@ -17,9 +17,11 @@ def problems() -> dict[str, Problem]:
     named = {}
     for power in (3, 5, 7, 9):
         size = 10**power
-        x, y, z = size * 4 // 7, size * 5 // 13, size * 3 // 11
-        equations = (f"x + y == {x + y}", f"y + z == {y + z}", f"x + z == {x + z}")
-        named[f"three equations, 10^{power}"] = among(f"0..{size}", *equations)
+        # Three half-planes that share one point, or with the last made strict, none.
+        x, y = size * 4 // 7, size * 5 // 13
+        sides = (f"2*x + y <= {2 * x + y}", f"x + 2*y >= {x + 2 * y}")
+        named[f"one point, 10^{power}"] = among(f"0..{size}", *sides, f"y - x <= {y - x}")
+        named[f"no point, 10^{power}"] = among(f"0..{size}", *sides, f"y - x < {y - x}")
     named["linear, no solution, 10^9"] = among("0..1000000000", "x + y <= 900000000", "x + y >= 1000000000")
     named["discs that overlap"] = among(REAL, "x**2 + y**2 <= 25", "(x - 9)**2 + (y - 6)**2 <= 34")
     named["discs apart"] = among(REAL, "x**2 + y**2 <= 25", "(x - 9)**2 + (y - 6)**2 <= 30")

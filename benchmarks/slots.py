@@ -34,9 +34,9 @@ def main(algorithm: str = "pas5", count: str = "10") -> None:
         options = Options(algorithm, slots=slots)
         metrics = [run(problem, options, latency=(1, 1)).metrics for problem in problems]
         sequential, messages = mean(m.sequential_messages for m in metrics), mean(m.messages for m in metrics)
-        memory = mean(peak_mebibytes(problem, options) for problem in problems[:2])
-        seconds = mean(solve_on_processes(problem, options, 2).metrics.seconds for problem in problems[:3])
-        print(f"{slots:5}  {sequential:10.0f}  {messages:8.0f}  {memory:4.1f}  {seconds:7.2f}", flush=True)
+        memory = mean(peak_mebibytes(problem, options) for problem in problems[:5])
+        seconds = mean(solve_on_processes(problem, options, 2).metrics.seconds for problem in problems)
+        print(f"{slots:5}  {sequential:10.0f}  {messages:8.0f}  {memory:4.2f}  {seconds:7.2f}", flush=True)
 
 
 if __name__ == "__main__":
