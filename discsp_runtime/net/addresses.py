@@ -10,7 +10,6 @@ from urllib.parse import urlsplit
 from discsp_runtime.errors import InputError
 
 DEFAULT_PORT = 8750
-DEFAULT_BROKER = f"http://127.0.0.1:{DEFAULT_PORT}"
 
 _ADDRESS = re.compile(r"(?:\[(?P<six>[\w:.%]+)\]|(?P<host>[\w.-]{1,253}))(?::(?P<port>[0-9]{1,5}))?", re.ASCII)
 

@@ -49,12 +49,3 @@ class Result:
         """The result as `--json` prints it."""
         data = {item.name: value for item in fields(self) if (value := getattr(self, item.name)) is not None}
         return data | {"metrics": asdict(self.metrics)}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Result:
-        known = {item.name: data[item.name] for item in fields(cls) if item.name in data}
-        metrics = data.get("metrics", {})
-        known["metrics"] = Metrics(
-            **{item.name: metrics[item.name] for item in fields(Metrics) if item.name in metrics}
-        )
-        return cls(**known)

@@ -140,7 +140,9 @@ def _trial(algorithm, seed, faults):
     if enumeration.solutions.bit_count() > 30:
         options = replace(options, all=False)
     latency = rng.choice([(1, 1), (1, 4), (1, 20), (1, 20)] + [None] * (not faults))
-    injected = Faults(rng.randint(1, 4), rng.randint(0, 2), latency[1] * rng.choice([4, 15]), 20) if faults else Faults()
+    injected = (
+        Faults(rng.randint(1, 4), rng.randint(0, 2), latency[1] * rng.choice([4, 15]), 20) if faults else Faults()
+    )
     injected = replace(injected, stragglers=rng.choice([0, 0.03, 0.15]))
     run = Run(problem, options, latency=latency, observers=[NogoodJudge(enumeration)], faults=injected)
     assert not all(run.advance() for _ in range(MOST_TURNS // (1 if latency else 50))), "the search does not end"
