@@ -13,7 +13,15 @@ def read(tmp_path, text, **keywords):
 
 @pytest.mark.parametrize(
     ("name", "runs"),
-    [("aas-paper", 1200), ("abtr-paper", 3200), ("quick", 96), ("random-messages", 375), ("random-seconds", 150)],
+    [
+        ("aas-paper", 1200),
+        ("abtr-paper", 3200),
+        ("quick", 96),
+        ("algorithms", 400),
+        ("tightness", 400),
+        ("random-messages", 75),
+        ("random-seconds", 150),
+    ],
 )
 def test_the_shipped_suites_load(examples, name, runs):
     assert len(read_suite(str(examples.parent / "suites" / f"{name}.yaml")).trials) == runs
