@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from discsp_runtime.problem.values import Values
 from discsp_runtime.protocol.messages import AddLink, Aggregate, Ok
-from discsp_runtime.protocol.order import Order
+from discsp_runtime.protocol.order import BROKER, Order
 from discsp_runtime.search.participant import Inbox, Seat
 from discsp_runtime.search.roster import Roster
 from discsp_runtime.search.view import View
@@ -28,8 +28,11 @@ class Incoming:
             view.link(variable)
 
     def adopt(self, basis: Iterable[Aggregate]) -> None:
-        """Take the proposals under someone's nogood into the view, and ask to hear of their changes."""
-        others = [aggregate for aggregate in basis if aggregate[0] != self._number]
+        """Take the proposals under someone's nogood into the view, and ask to hear of their changes.
+
+        Not so the slot's share: the node hears of that from the dealers, and of its changes only from them.
+        """
+        others = [aggregate for aggregate in basis if aggregate[0] != self._number and aggregate[0] != BROKER]
         own, sources = self._own, self._sources
         for source, variable, _, _, _ in others:
             if variable not in own and (variable not in sources or source not in sources[variable]):

@@ -63,7 +63,8 @@ class Node(Participant):
         view.watched = self.reasoner.reported
         self.proposal: list[Values] | None = None
         self._waiting: Waiting | None = None
-        self._owed: dict[int, tuple[Aggregate, ...]] = {}
+        self._owed: dict[tuple[int, tuple[Aggregate, ...]], None] = {}
+        """Unanswered nogoods, as sender and basis. Of two from one sender, the last to arrive may be the older."""
         self._counted: Box | None = None
         self._unsettled = True
         self._searching = False
@@ -127,7 +128,7 @@ class Node(Participant):
         self._unsettled = True
         if nogood.basis and not self._is_obsolete(nogood.basis):
             self.incoming.adopt(nogood.basis)
-            self._owed[sender] = nogood.basis
+            self._owed[sender, nogood.basis] = None
             if self.share is not None:
                 self.abroad += self.share.pass_on(nogood)
 
@@ -223,11 +224,12 @@ class Node(Participant):
             self.reordering.backtracked(self.order)
 
     def _flush(self) -> None:
-        if self._owed and self.proposal is not None:
-            for sender, basis in self._owed.items():
-                if not self._is_obsolete(basis):
+        if self._owed:
+            self._owed = {owed: None for owed in self._owed if not self._is_obsolete(owed[1])}
+            if self.proposal is not None:
+                for sender, _ in self._owed:
                     self.outgoing.letter(sender).answers = True
-            self._owed.clear()
+                self._owed.clear()
         if self.incoming.requests:
             self.incoming.flush(self.outbox)
         if self.outgoing.mail:
