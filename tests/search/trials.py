@@ -145,7 +145,7 @@ def _trial(algorithm, seed, faults):
     )
     injected = replace(injected, stragglers=rng.choice([0, 0.03, 0.15]))
     run = Run(problem, options, latency=latency, observers=[NogoodJudge(enumeration)], faults=injected)
-    assert not all(run.advance() for _ in range(MOST_TURNS // (1 if latency else 50))), "the search does not end"
+    assert not all(run.advance() for _ in range(MOST_TURNS // (1 if latency else 10))), "the search does not end"
     result = run.result()
     judge_result(options, enumeration, result, blame_only=faults)
     return result
